@@ -1,0 +1,54 @@
+"""The world: a GI/GI/1 queue that sets a price and a capacity, as the Gymnasium environment ``GOLiQ-GG1-v0``."""
+
+import gymnasium
+
+from goliq_gym.curves import ConstantDemand, ExponentialDemand, LinearCost, LinearDemand, LogisticDemand, QuadraticCost
+from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponential, Gamma, Hyperexponential, Lognormal
+from goliq_gym.observation import OBSERVATION_FIELDS, Observation
+from goliq_gym.presets import PRESETS
+from goliq_gym.scenario import Scenario
+from goliq_gym.scenario_file import load_scenario, save_scenario
+from goliq_gym.schedules import LinearSchedule, LogSchedule
+from goliq_gym.steady.optimum import Optimum, optimum
+from goliq_gym.steady.profit import steady_profit, steady_wait
+from goliq_gym.steady.wait import AccuracyWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "OBSERVATION_FIELDS",
+    "PRESETS",
+    "AccuracyWarning",
+    "ConstantDemand",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "ExponentialDemand",
+    "Gamma",
+    "Hyperexponential",
+    "LinearCost",
+    "LinearDemand",
+    "LinearSchedule",
+    "LogSchedule",
+    "LogisticDemand",
+    "Lognormal",
+    "Observation",
+    "Optimum",
+    "QuadraticCost",
+    "Scenario",
+    "load_scenario",
+    "optimum",
+    "save_scenario",
+    "steady_profit",
+    "steady_wait",
+]
+
+ENV_ID = "GOLiQ-GG1-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="goliq_gym.env:QueueEnv",
+    vector_entry_point="goliq_gym.vector:QueueVectorEnv",
+    max_episode_steps=1000,
+)

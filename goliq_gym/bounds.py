@@ -1,0 +1,81 @@
+"""The box of decisions, and its linear map to actions in [-1, 1]."""
+
+import reprlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from goliq_gym.checks import check_number
+from goliq_gym.observation import Observation, decode
+
+
+def action_space() -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2,), np.float32)
+
+
+def check_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return finite actions of the given shape as float64."""
+    try:
+        values = np.asarray(actions)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf":
+        raise ValueError(f"action must be numbers (capacity, price) of shape {shape}, got {reprlib.repr(actions)}")
+    if values.shape != shape:
+        raise ValueError(f"action must have shape {shape}, for (capacity, price), got {values.shape}")
+    if not np.isfinite(values).all():
+        index = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise ValueError(f"action{index} is {values[tuple(index)]}; actions must be finite, from -1 to 1")
+    return values.astype(float)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounds:
+    """The lowest and highest capacity and price. Equal ends fix that decision."""
+
+    mu_bounds: tuple[float, float]
+    price_bounds: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        for field in ("mu_bounds", "price_bounds"):
+            ends = getattr(self, field)
+            if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+                raise ValueError(f"{field} must be a pair (low, high), with equal ends to fix it, got {ends!r}")
+            low, high = (check_number(end, f"each end of {field}") for end in ends)
+            if low > high:
+                raise ValueError(f"{field} is reversed: write ({high:g}, {low:g}), the low end first")
+            object.__setattr__(self, field, (low, high))
+        check_number(self.mu_bounds[0], "the low end of mu_bounds", above=0)
+
+    def to_action(self, mu: ArrayLike, price: ArrayLike) -> np.ndarray:
+        """The float32 action for a decision, or a batch of them. Decisions outside the bounds are clipped."""
+        action = np.empty((*np.broadcast(mu, price).shape, 2), np.float32)
+        for column, (value, (low, high)) in enumerate(((mu, self.mu_bounds), (price, self.price_bounds))):
+            position = np.subtract(value, 0.5 * (low + high)) * (2.0 / (high - low) if high > low else 0.0)
+            action[..., column] = np.minimum(np.maximum(position, -1.0), 1.0)
+        return action
+
+    def from_action(self, action: ArrayLike) -> tuple[Any, Any]:
+        """The ``(mu, price)`` that an action, or a batch of them, stands for."""
+        values = np.asarray(action, dtype=float)
+        mu, price = (
+            np.minimum(np.maximum(low + (values[..., column] + 1.0) * (0.5 * (high - low)), low), high)
+            for column, (low, high) in enumerate((self.mu_bounds, self.price_bounds))
+        )
+        return mu, price
+
+    def _from_floats(self, mu_action: float, price_action: float) -> tuple[float, float]:
+        """``from_action`` to the last bit, without NumPy's overhead on single numbers."""
+        return _position(mu_action, *self.mu_bounds), _position(price_action, *self.price_bounds)
+
+    def decode(self, observation: ArrayLike) -> Observation:
+        """An observation, or a batch of them, in natural units."""
+        return decode(observation, self.from_action)
+
+
+def _position(action: float, low: float, high: float) -> float:
+    value = low + (action + 1.0) * (0.5 * (high - low))
+    return low if value < low else high if value > high else value

@@ -1,0 +1,157 @@
+"""Demand curves and staffing costs. Each maps a number or an array to the same, and knows its derivative."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from goliq_gym.checks import check_field
+
+
+class Curve(ABC):
+    """A function of one decision."""
+
+    @abstractmethod
+    def __call__(self, x: Any, /) -> Any: ...
+
+    @abstractmethod
+    def derivative(self, x: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class LogisticDemand(Curve):
+    """``market_size / (1 + exp((price - midpoint) / scale))``, the paper's curve."""
+
+    market_size: float
+    midpoint: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_field(self, "market_size", above=0)
+        check_field(self, "midpoint")
+        check_field(self, "scale", above=0)
+
+    def __call__(self, price: Any) -> Any:
+        return self.market_size / (1.0 + np.exp((price - self.midpoint) / self.scale))
+
+    def derivative(self, price: Any) -> Any:
+        rate = self(price)
+        return -rate * (1.0 - rate / self.market_size) / self.scale
+
+
+@dataclass(frozen=True)
+class LinearDemand(Curve):
+    """``market_size - slope * price``."""
+
+    market_size: float
+    slope: float
+
+    def __post_init__(self) -> None:
+        check_field(self, "market_size", above=0)
+        check_field(self, "slope", at_least=0)
+
+    def __call__(self, price: Any) -> Any:
+        return self.market_size - self.slope * price
+
+    def derivative(self, price: Any) -> Any:
+        return 0.0 * price - self.slope
+
+
+@dataclass(frozen=True)
+class ExponentialDemand(Curve):
+    """``market_size * exp(-price / scale)``."""
+
+    market_size: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_field(self, "market_size", above=0)
+        check_field(self, "scale", above=0)
+
+    def __call__(self, price: Any) -> Any:
+        return self.market_size * np.exp(-price / self.scale)
+
+    def derivative(self, price: Any) -> Any:
+        return -self(price) / self.scale
+
+
+@dataclass(frozen=True)
+class ConstantDemand(Curve):
+    """An arrival rate that ignores the price."""
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        check_field(self, "rate", above=0)
+
+    def __call__(self, price: Any) -> Any:
+        return self.rate + 0.0 * price
+
+    def derivative(self, price: Any) -> Any:
+        return 0.0 * price
+
+
+@dataclass(frozen=True)
+class QuadraticCost(Curve):
+    """``coefficient * mu**2`` per unit of time."""
+
+    coefficient: float
+
+    def __post_init__(self) -> None:
+        check_field(self, "coefficient", at_least=0)
+
+    def __call__(self, mu: Any) -> Any:
+        return self.coefficient * mu * mu
+
+    def derivative(self, mu: Any) -> Any:
+        return 2.0 * self.coefficient * mu
+
+
+@dataclass(frozen=True)
+class LinearCost(Curve):
+    """``coefficient * mu`` per unit of time."""
+
+    coefficient: float
+
+    def __post_init__(self) -> None:
+        check_field(self, "coefficient", at_least=0)
+
+    def __call__(self, mu: Any) -> Any:
+        return self.coefficient * mu
+
+    def derivative(self, mu: Any) -> Any:
+        return self.coefficient + 0.0 * mu
+
+
+@dataclass(frozen=True)
+class UserCurve(Curve):
+    """A user's function of one float. Its own ``derivative`` attribute is used if it has one."""
+
+    function: Callable[[float], float]
+    bounds: tuple[float, float]
+
+    def __hash__(self) -> int:
+        return hash(self.bounds)  # The function may be an unhashable object.
+
+    def __call__(self, x: Any) -> Any:
+        return _each(self.function, x)
+
+    def derivative(self, x: Any) -> Any:
+        if hasattr(self.function, "derivative"):
+            return _each(self.function.derivative, x)
+        low, high = self.bounds
+        if low == high:
+            return 0.0 * x  # A fixed decision has no direction to move in.
+        # The function need not exist outside its bounds, so differences there are one-sided.
+        step = 1e-6 * (high - low)
+        left, right = np.clip(x - step, low, high - step), np.clip(x + step, low + step, high)
+        return (self(right) - self(left)) / (right - left)
+
+
+def _each(function: Callable[[float], float], x: Any) -> Any:
+    if isinstance(x, float):
+        return float(function(float(x)))
+    points = np.asarray(x, dtype=float)
+    return np.fromiter(map(function, points.ravel().tolist()), float, points.size).reshape(points.shape)[()]

@@ -1,0 +1,1 @@
+"""The compiled core. Nothing outside this package imports numba."""

@@ -1,0 +1,117 @@
+"""Customer n's random numbers, as a function of a stream's key and n alone.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose n-th output needs no earlier one. Every shape turns
+one output into one draw, with no rejection.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from goliq_gym.distributions import Deterministic, Distribution, Empirical, Exponential, Hyperexponential
+from goliq_gym.kernel.jit import helper
+from goliq_gym.kernel.logarithm import log
+from goliq_gym.kernel.simd import load, multiply_add, splat, store
+
+CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
+
+# Draws are rounded up to whole groups, so that their SIMD loops leave no scalar remainder.
+GROUP = 8
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+# A quantile function is held as polynomials on 16 pieces of each halving of each tail's probability.
+_PIECE_BITS = 4
+_OCTAVES = 52
+_PIECES = _OCTAVES << _PIECE_BITS
+_TERMS = 8
+_FRACTION_BITS = 52 - _PIECE_BITS
+_FIRST_PIECE = int(np.float64(2.0**-53).view(np.int64)) >> _FRACTION_BITS
+
+
+@lru_cache(maxsize=16)
+def sampler(shape: Distribution) -> tuple[int, np.ndarray]:
+    """The method and the table with which ``fill`` draws a shape."""
+    if isinstance(shape, Deterministic):
+        return CONSTANT, np.zeros(0)
+    if isinstance(shape, Exponential):
+        return EXPONENTIAL, np.zeros(0)
+    if isinstance(shape, Hyperexponential):
+        return TWO_PHASES, np.array(shape._phases()).ravel()
+    if isinstance(shape, Empirical):
+        return RESAMPLE, shape._shape
+    return QUANTILES, _quantile_table(shape)
+
+
+def _quantile_table(shape: Any) -> np.ndarray:
+    edges = ((_FIRST_PIECE + np.arange(_PIECES + 1)) << _FRACTION_BITS).view(np.float64)
+    nodes = np.polynomial.chebyshev.chebpts1(_TERMS)
+    probabilities = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    quantiles = np.concatenate([shape._quantile(probabilities, upper) for upper in (False, True)])
+    return np.linalg.solve(np.vander(nodes, increasing=True), quantiles.T).T.flatten()
+
+
+@helper
+def counter(key: np.uint64, customer: int) -> np.uint64:
+    """The generator's state for one customer of a stream."""
+    return key + np.uint64(customer) * _INCREMENT
+
+
+@helper
+def _uniform(z: np.uint64) -> float:
+    """The generator's output for a state, as an odd multiple of 2**-53: never 0, 1/2 or 1."""
+    z = (z ^ (z >> np.uint64(30))) * _FIRST_MULTIPLIER
+    z = (z ^ (z >> np.uint64(27))) * _SECOND_MULTIPLIER
+    z ^= z >> np.uint64(31)
+    return float(np.int64(z >> np.uint64(11)) | 1) * 2.0**-53
+
+
+@helper
+def _quantile(table: np.ndarray, uniform: float) -> float:
+    bits = np.float64(min(uniform, 1.0 - uniform)).view(np.int64)
+    piece = (bits >> _FRACTION_BITS) - _FIRST_PIECE + _PIECES * (uniform > 0.5)
+    position = (bits & ((1 << _FRACTION_BITS) - 1)) * 2.0 ** (1 - _FRACTION_BITS) - 1.0
+    top = (piece + 1) * _TERMS - 1
+    value = table[np.uint64(top)]
+    for term in range(1, _TERMS):
+        value = multiply_add(value, position, table[np.uint64(top - term)])
+    return max(value, 0.0)
+
+
+@helper
+def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: int, table: np.ndarray) -> None:
+    """Draw for ``rows`` successive customers of ``width`` streams, whose first states start ``counters``.
+
+    Row i of stream j lands in ``out[i * width + j]``. The rest of ``counters`` is overwritten.
+    """
+    count = (rows * width + GROUP - 1) & -GROUP
+    if method == CONSTANT:
+        for i in range(count):
+            out[i] = 1.0
+        return
+    states, increment = load(counters, 0), splat(_INCREMENT)
+    for row in range(rows):
+        store(counters, row * width, states)
+        states = states + increment
+    for i in range(count):
+        out[i] = _uniform(counters[i])
+
+    if method == EXPONENTIAL:
+        for i in range(count):
+            out[i] = -log(out[i])
+    elif method == TWO_PHASES:
+        short_share, short_mean, long_share, long_mean = table[0], table[1], table[2], table[3]
+        for i in range(count):
+            # Given the phase, the uniform's position within that phase's share is uniform again.
+            is_long = out[i] <= long_share
+            within = (out[i] if is_long else out[i] - long_share) / (long_share if is_long else short_share)
+            out[i] = -log(within) * (long_mean if is_long else short_mean)
+    elif method == RESAMPLE:
+        for i in range(count):
+            out[i] = table[np.uint64(min(int(out[i] * table.size), table.size - 1))]
+    else:
+        for i in range(count):
+            out[i] = _quantile(table, out[i])

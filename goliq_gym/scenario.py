@@ -1,0 +1,103 @@
+"""The description of one service system."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from goliq_gym.bounds import Bounds
+from goliq_gym.checks import check_count, check_number
+from goliq_gym.curves import Curve, UserCurve
+from goliq_gym.distributions import Distribution, Exponential
+from goliq_gym.schedules import MAX_CYCLE_LENGTH, LogSchedule, Schedule, customers_in_cycle
+
+# A step counts every arrival, so its work grows with the load. The floor keeps squared gaps finite.
+MAX_LOAD = 1e6
+MIN_LOAD = 1e-100
+_PROBE_POINTS = 513
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Bounds):
+    """A GI/GI/1 queue with its demand, costs, bounds and cycle lengths. It is checked when built.
+
+    Attributes:
+        mu_bounds, price_bounds: (low, high). Equal ends fix that decision.
+        demand: The arrival rate at a price: a built-in curve, or a function of one float.
+        staffing_cost: The cost per unit of time of a capacity: a built-in cost, or a function of one float.
+        holding_cost: The cost of one customer in the system for one unit of time.
+        interarrival, service: The shapes of the two times.
+        cycle_length: The customers who enter service in cycle k: an int, or a function of k.
+        warmup: The share of each cycle's customers left out of its mean wait and busy-period age.
+    """
+
+    demand: Any
+    staffing_cost: Any
+    holding_cost: float = 1.0
+    interarrival: Distribution = field(default_factory=Exponential)
+    service: Distribution = field(default_factory=Exponential)
+    cycle_length: Schedule = field(default_factory=lambda: LogSchedule(10, 10))
+    warmup: float = 0.2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("holding_cost", check_number(self.holding_cost, "holding_cost", at_least=0))
+        self._set("warmup", check_number(self.warmup, "warmup", at_least=0))
+        if self.warmup >= 1:
+            raise ValueError(f"warmup is a share of the cycle and must be below 1, got {self.warmup:g}")
+        for name in ("interarrival", "service"):
+            if not isinstance(shape := getattr(self, name), Distribution):
+                raise ValueError(f"{name} must be a distribution such as Exponential() or Gamma(0.5), got {shape!r}")
+        if not callable(self.cycle_length):
+            self._set("cycle_length", check_count(self.cycle_length, "cycle_length", limit=MAX_CYCLE_LENGTH))
+        customers_in_cycle(self.cycle_length, 1)
+        self._adopt_curve("staffing_cost", "mu_bounds")
+        self._check_demand(*self._adopt_curve("demand", "price_bounds"))
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _adopt_curve(self, name: str, bounds_name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Wrap a plain function as a curve, and return points across its bounds with its finite values there."""
+        curve, bounds = getattr(self, name), getattr(self, bounds_name)
+        if isinstance(curve, UserCurve):
+            curve = curve.function
+        if not callable(curve) or isinstance(curve, type):
+            raise ValueError(f"{name} must be a built-in curve or a function of one number, got {curve!r}")
+        if not isinstance(curve, Curve):
+            curve = UserCurve(curve, bounds)
+        self._set(name, curve)
+        points = np.linspace(bounds[0], bounds[1], _PROBE_POINTS)
+        try:
+            with np.errstate(all="ignore"):
+                values = curve(points)
+        except Exception as error:
+            raise ValueError(f"{name} must give a number everywhere in {bounds_name}, but raised {error!r}") from error
+        if not np.isfinite(values).all():
+            where = points[np.argmin(np.isfinite(values))]
+            raise ValueError(f"{name} is not a finite number at {where:g}; fix it or narrow {bounds_name}")
+        return points, values
+
+    def _check_demand(self, prices: np.ndarray, rates: np.ndarray) -> None:
+        mu_low, mu_high = self.mu_bounds
+        if (empty := rates <= MIN_LOAD * mu_high).any():
+            index = np.argmax(empty)
+            raise ValueError(
+                f"demand is {rates[index]:g} at price {prices[index]:g}; it must stay positive "
+                f"(above {MIN_LOAD:g} times the capacity), so lower the top of price_bounds"
+            )
+        if (rising := np.diff(rates) > 1e-12 * rates[1:]).any():
+            raise ValueError(
+                f"demand rises with the price near {prices[np.argmax(rising)]:g}; "
+                "it must not rise within price_bounds, so fix it or narrow them"
+            )
+        if rates[-1] >= mu_high:
+            raise ValueError(
+                f"no decision is stable: demand at the highest price, {rates[-1]:g}, is not below the highest "
+                f"capacity, {mu_high:g}; raise the top of mu_bounds or price_bounds"
+            )
+        if rates[0] > MAX_LOAD * mu_low:
+            raise ValueError(
+                f"demand at the lowest price is {rates[0] / mu_low:.3g} times the lowest capacity, above the limit of "
+                f"{MAX_LOAD:,.0f}; raise the bottom of mu_bounds or price_bounds"
+            )

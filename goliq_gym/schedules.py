@@ -1,0 +1,51 @@
+"""Cycle lengths: how many customers enter service in cycle k = 1, 2, ..."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from goliq_gym.checks import check_field
+
+MAX_CYCLE_LENGTH = 100_000_000
+
+Schedule = int | Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class _GrowingSchedule:
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        check_field(self, "a", at_least=0)
+        check_field(self, "b", at_least=0)
+
+
+@dataclass(frozen=True)
+class LogSchedule(_GrowingSchedule):
+    """``ceil(a + b ln k)``, the paper's schedule."""
+
+    def __call__(self, cycle: int) -> int:
+        return math.ceil(self.a + self.b * math.log(cycle))
+
+
+@dataclass(frozen=True)
+class LinearSchedule(_GrowingSchedule):
+    """``ceil(a + b k)``."""
+
+    def __call__(self, cycle: int) -> int:
+        return math.ceil(self.a + self.b * cycle)
+
+
+def customers_in_cycle(schedule: Schedule, cycle: int) -> int:
+    """D_k, rounded up."""
+    length = schedule if isinstance(schedule, int) else schedule(cycle)
+    try:
+        if 0 < length <= MAX_CYCLE_LENGTH:
+            return math.ceil(length)
+    except TypeError:
+        pass
+    raise ValueError(
+        f"cycle_length gives {length!r} customers for cycle {cycle}; "
+        f"it must give from 1 to the limit of {MAX_CYCLE_LENGTH:,}"
+    )
