@@ -57,7 +57,8 @@ class QueueVectorEnv(VectorEnv):
         self.render_mode = render_mode
 
         endless = max_episode_steps is None or max_episode_steps == -1
-        self._last_cycle = np.inf if endless else check_count(max_episode_steps, "max_episode_steps")
+        self.max_episode_steps = None if endless else check_count(max_episode_steps, "max_episode_steps")
+        self._last_cycle = self.max_episode_steps or np.iinfo(np.int64).max
         self._reward, self._reward_sign = reward, reward_sign(reward)
         self._record = record
         self._renderers: list[Any] = [make_renderer(self.scenario, render_mode)] * self.num_envs

@@ -1,0 +1,129 @@
+"""The agent protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from goliq_agents import storage
+from goliq_agents.view import View
+from goliq_gym.checks import check_count, check_number
+from goliq_gym.files import PathLike, read_document, write_document
+from goliq_gym.scenario_file import ScenarioLike
+
+MAX_RUNS = 1_000_000
+
+
+class Agent(ABC):
+    """Plays a batch of independent runs. A subclass declares ``knows`` and writes ``learn``.
+
+    ``act`` plays ``self.mu`` and ``self.price`` unless overridden. Public attributes that are numbers or arrays are the
+    agent's state, which ``save`` writes; whatever the constructor can rebuild gets a leading underscore.
+    ``training_steps`` counts the cycles that each run has learned from in ``play``.
+
+    Args:
+        scenario: A Scenario, a preset's name, a TOML path or a View. The agent keeps only its ``view`` of it.
+        runs: The size of the batch.
+        seed: Seeds the agent's own random choices.
+        start: The first ``(mu, price)``; by default the centre of the bounds.
+    """
+
+    knows: tuple[str, ...] = ()
+
+    def __init__(
+        self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, start: tuple[float, float] | None = None
+    ) -> None:
+        self.runs = check_count(runs, "runs", limit=MAX_RUNS)
+        self.seed = check_count(seed, "seed", at_least=0)
+        self.view = View.of(scenario, self.knows)
+        self.training_steps = 0
+        mu, price = self.view.from_action([0, 0]) if start is None else self._check_start(start)
+        self.mu = np.full(self.runs, mu, float)
+        self.price = np.full(self.runs, price, float)
+
+    def _check_start(self, start: Any) -> list[float]:
+        if np.shape(start) != (2,):
+            raise ValueError(f"start must be a pair (mu, price), got {start!r}")
+        limits = ("mu", self.view.mu_bounds), ("price", self.view.price_bounds)
+        return [
+            check_number(value, f"the start's {name}", at_least=low, at_most=high)
+            for value, (name, (low, high)) in zip(start, limits, strict=True)
+        ]
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        """The next actions, of shape (runs, 2), exploration included."""
+        return self.view.to_action(self.mu, self.price)
+
+    @abstractmethod
+    def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Take in the cycle that the last actions produced: arrays of shape (runs, 11) and (runs,)."""
+
+    def begin_episode(self) -> None:  # noqa: B027 - Most agents have nothing to forget.
+        """The queue starts empty again. What was learned stays."""
+
+    def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The actions of the policy learned so far, without exploration. Changes nothing."""
+        return self.view.to_action(self.mu, self.price)
+
+    def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ``(mu, price)`` that each run would hold from now on."""
+        return self.view.from_action(self.exploit(observations))
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, Any]:
+        """Stable-Baselines3's interface to ``exploit``. Row i of a batch is answered by run i modulo ``runs``."""
+        rows = np.atleast_2d(observation)
+        batches = np.resize(rows, (-(-len(rows) // self.runs), self.runs, rows.shape[-1]))
+        actions = np.concatenate([self.exploit(batch) for batch in batches])[: len(rows)]
+        return (actions if np.ndim(observation) > 1 else actions[0]), state
+
+    def options(self) -> dict[str, Any]:
+        """The constructor's own keywords that ``load`` must pass again."""
+        return {}
+
+    def save(self, path: PathLike) -> None:
+        """Write the agent as versioned JSON."""
+        write_document(path, storage.FORMAT, storage.FORMAT_VERSION, self._to_record())
+
+    @classmethod
+    def load(cls, path: PathLike, scenario: View | ScenarioLike | None = None, **options: Any) -> Self:
+        """Read a saved agent of this class or an imported subclass.
+
+        A file holds no code. If the scenario or an option had a Python function, pass that scenario or option again.
+        """
+        record = read_document(path, storage.FORMAT, storage.FORMAT_VERSION)
+        with storage.reading(path):
+            return cls._from_record(record, scenario, options)
+
+    def _to_record(self) -> dict[str, Any]:
+        return {
+            "agent": type(self).__name__,
+            "runs": self.runs,
+            "view": storage.describe_view(self.view),
+            "options": {name: storage.FUNCTION if callable(value) else value for name, value in self.options().items()},
+            "state": storage.get_state(self),
+        }
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any], scenario: Any, options: dict[str, Any]) -> Self:
+        kinds = {kind.__name__: kind for kind in cls._family()}
+        if record["agent"] not in kinds:
+            raise ValueError(f"it holds a {record['agent']}, not a {cls.__name__}; load it with its own class")
+        options = record["options"] | options
+        if functions := [name for name, value in options.items() if value == storage.FUNCTION]:
+            raise ValueError(f"its {functions[0]} was a Python function; pass it again as {functions[0]}=")
+        view = storage.build_view(record["view"]) if scenario is None else scenario
+        agent = kinds[record["agent"]](view, runs=record["runs"], **options)
+        if storage.describe_view(agent.view) != record["view"]:
+            raise ValueError("it was saved with other bounds, demand, costs or schedule than this scenario has")
+        storage.set_state(agent, record["state"])
+        return agent
+
+    @classmethod
+    def _family(cls) -> Iterator[type[Self]]:
+        for subclass in cls.__subclasses__():
+            yield from subclass._family()
+        yield cls

@@ -1,0 +1,36 @@
+"""Agents that learn nothing: the two ends of the scale."""
+
+import numpy as np
+
+from goliq_agents import Agent, View
+from goliq_gym.scenario_file import ScenarioLike
+
+
+class FixedAgent(Agent):
+    def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """There is nothing to learn."""
+
+
+class StaticOptimum(FixedAgent):
+    """Plays the best static decision from the first cycle on. Its regret is zero by definition."""
+
+    knows = ("optimum",)
+
+    def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:
+        super().__init__(scenario, runs, seed)
+        self.mu[:], self.price[:] = self.view.optimal_mu, self.view.optimal_price
+
+
+class RandomAgent(Agent):
+    """After its start, plays a new uniform decision every cycle."""
+
+    def __init__(
+        self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, start: tuple[float, float] | None = None
+    ) -> None:
+        super().__init__(scenario, runs, seed, start)
+        self.cycle = 0
+
+    def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        self.cycle += 1
+        actions = np.random.default_rng([self.seed, self.cycle]).uniform(-1, 1, (self.runs, 2))
+        self.mu, self.price = self.view.from_action(actions)

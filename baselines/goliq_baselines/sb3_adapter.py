@@ -1,0 +1,87 @@
+"""The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from goliq_gym.kernel.layout import INFO_FIELDS, TRACE_FIELDS
+from goliq_gym.vector import QueueVectorEnv
+
+
+class QueueVecEnv(VecEnv):
+    """All lanes are one object, so an attribute or a method applies to them all."""
+
+    def __init__(self, num_envs: int, stagger: bool, **keywords: Any) -> None:
+        self.env = QueueVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        super().__init__(self.env.num_envs, self.env.single_observation_space, self.env.single_action_space)
+        if stagger and self.env.max_episode_steps is None:
+            raise ValueError("stagger=True spreads the lanes over an episode, so it needs max_episode_steps")
+        self._stagger = stagger
+        self.metadata = self.env.metadata
+        self._actions: np.ndarray | None = None
+
+    def reset(self) -> np.ndarray:
+        observations, _ = self.env.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        if self._stagger and (steps := self.env.max_episode_steps):
+            restarts = np.arange(self.num_envs) * steps // self.num_envs
+            for step in range(1, restarts[-1] + 1):
+                self.env.step(np.zeros((self.num_envs, 2)))
+                observations, _ = self.env.reset(options={"reset_mask": restarts == step})
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, truncated, info = self.env.step(self._actions)
+        running = _lane_infos(info, False) if "cycle" in info else []
+        if not truncated.any():
+            return observations, rewards.astype(np.float32), truncated, running
+        infos = _lane_infos(info["final_info"], True)
+        for lane, ended in enumerate(truncated):
+            if ended:
+                infos[lane]["terminal_observation"] = info["final_obs"][lane]
+            else:
+                infos[lane] = running[lane]
+        return observations, rewards.astype(np.float32), truncated, infos
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return list(self.env.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all_lanes(indices)
+        setattr(self.env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        self._require_all_lanes(indices)
+        return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all_lanes(self, indices: VecEnvIndices) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("the lanes are one environment, so this applies to all of them; leave out `indices`")
+
+
+def _lane_infos(info: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
+    columns = [info[name].tolist() for name in INFO_FIELDS]
+    names = (*INFO_FIELDS, "TimeLimit.truncated")
+    infos = [dict(zip(names, row, strict=True)) for row in zip(*columns, [truncated] * len(columns[0]), strict=True)]
+    if "trace" in info:
+        for lane, lane_info in enumerate(infos):
+            customers = int(lane_info["customers"])
+            lane_info["trace"] = {name: info["trace"][name][lane, :customers] for name in TRACE_FIELDS}
+    return infos

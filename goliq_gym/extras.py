@@ -1,0 +1,16 @@
+"""Optional dependencies."""
+
+from importlib.util import find_spec
+
+_MODULES = {"sb3": "stable_baselines3", "cluster": "distributed"}
+
+
+def has_extra(extra: str) -> bool:
+    return find_spec(_MODULES[extra]) is not None
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    if not has_extra(extra):
+        raise ImportError(
+            f'{purpose} needs the extra goliq-gym[{extra}]; in a clone of goliq-gym, run: pip install ".[{extra}]"'
+        )
