@@ -49,3 +49,8 @@ def customers_in_cycle(schedule: Schedule, cycle: int) -> int:
         f"cycle_length gives {length!r} customers for cycle {cycle}; "
         f"it must give from 1 to the limit of {MAX_CYCLE_LENGTH:,}"
     )
+
+
+def warmup_customers(warmup: float, customers: int) -> int:
+    """How many customers a cycle's means leave out: those numbered up to warmup * customers."""
+    return min(int(warmup * customers + 1e-9), customers - 1)

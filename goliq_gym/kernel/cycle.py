@@ -26,8 +26,10 @@ from goliq_gym.kernel.layout import (
 )
 from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
 from goliq_gym.observation import LOG_FIELDS
+from goliq_gym.schedules import warmup_customers
 
 _EXTRA_DRAWS = 32
+_warmup_customers = helper(warmup_customers)
 
 
 @entry_point
@@ -58,7 +60,7 @@ def run_cycles(
             continue
 
         _begin(tile, model, lanes, cohorts, decisions, first)
-        warmup = warmup_customers(model.warmup, customers)
+        warmup = _warmup_customers(model.warmup, customers)
         done = count = 0
         while done < customers:
             count = min(BLOCK, customers - done)
@@ -76,12 +78,6 @@ def run_cycles(
             _report(tile, j, model, lane, duration, decisions, first + j, observations, infos)
         compress(tile.unbounded, observations[first:end])
     return ring_full
-
-
-@helper
-def warmup_customers(warmup: float, customers: int) -> int:
-    """How many customers a cycle's means leave out: those numbered up to warmup * customers."""
-    return min(int(warmup * customers + 1e-9), customers - 1)
 
 
 @helper
@@ -284,7 +280,7 @@ def _report(
         tile.leftover_control[j] + (tile.sum_u[j] - tile.leftover_u[j] - new_customers) * tile.new_control_weight[j]
     )
 
-    measured = customers - warmup_customers(model.warmup, int(customers))
+    measured = customers - _warmup_customers(model.warmup, int(customers))
     mean_wait, mean_busy_age = tile.sum_wait[j] / measured, tile.sum_busy_age[j] / measured
     queue_length = float(lane.pending - lane.served)
     info = (

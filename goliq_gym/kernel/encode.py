@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from goliq_gym.kernel.jit import helper
+from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR, LOG_FIELDS
 
@@ -49,3 +49,12 @@ def compress(unbounded: np.ndarray, rows: np.ndarray) -> None:
     for row in range(len(rows)):
         for field in range(LOG_FIELDS):
             rows[row, field] = unbounded[row * LOG_FIELDS + field]
+
+
+@entry_point
+def encode(
+    unbounded: np.ndarray, rows: np.ndarray, cycle: Triple, waits: Triple, gaps: Pair, services: Pair, decision: Triple
+) -> None:
+    """Both steps for a single row, for measurements that come from a real queue."""
+    measure(unbounded, rows[0], cycle, waits, gaps, services, decision)
+    compress(unbounded, rows)

@@ -9,9 +9,9 @@ from numba import njit
 
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_SOURCE_DIGEST = hashlib.sha256(
-    b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:12]
+_FOLDER = Path(__file__).parent
+_SOURCES = [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "observation.py", _FOLDER.parent / "schedules.py"]
+_SOURCE_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
 
 
 def helper(function: Callable[..., Any]) -> Any:

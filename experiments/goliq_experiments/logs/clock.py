@@ -1,0 +1,68 @@
+"""Times written with colons, and times of day that pass midnight."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from goliq_experiments.logs.table import Column
+
+HOUR, DAY = 3600.0, 86400.0
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE)
+_ORDER_SLACK = HOUR
+
+
+def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) -> np.ndarray:
+    """Seconds. ``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A duration may be a bare 0."""
+    codes, texts = pd.factorize(column.cells.to_numpy())
+    seconds = np.array([_seconds(text, two_parts, is_duration) for text in texts])[codes]
+    if np.isnan(seconds).any():
+        raise column.error(np.isnan(seconds), "is not a time like 1:23:45, as others in the column are; correct it")
+    return seconds
+
+
+def _seconds(text: str, two_parts: str, is_duration: bool) -> float:
+    if not (match := _CLOCK.fullmatch(text)):
+        return 0.0 if is_duration and text == "0" else np.nan
+    first, second, third, fraction, half = match.groups()
+    if third is None and not half and (two_parts == "mm:ss" or fraction):
+        first, second, third = "0", first, second
+    hours = int(first)
+    if half:
+        if is_duration or hours > 12:
+            return np.nan
+        hours = hours % 12 + 12 * (half in "pP")
+    return hours * HOUR + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
+
+
+def pass_midnight(seconds: np.ndarray, column: Column) -> np.ndarray:
+    """Add whole days to one group's times of day, so that differences are true."""
+    if seconds.size < 2 or seconds.max() >= DAY or np.ptp(seconds) < 10 * HOUR:
+        return seconds
+    # Rows in order, forwards or backwards, rarely step the other way by more than a little.
+    readings = {direction: _days_in_order(seconds, direction) for direction in (1, -1)}
+    direction = min(readings, key=lambda direction: np.ptp(seconds + DAY * readings[direction]))
+    days = readings[direction]
+    if np.ptp(days) > max(1, seconds.size // 10):
+        return _unordered(seconds, column)
+    if days.any() and seconds.min() >= HOUR and seconds.max() < 13 * HOUR:
+        raise column.error(days != 0, "may be on a 12-hour clock or on the next day; add AM/PM or dates, or --group")
+    return seconds + DAY * days
+
+
+def _days_in_order(seconds: np.ndarray, direction: int) -> np.ndarray:
+    steps = direction * np.diff(seconds, prepend=seconds[0])
+    return direction * np.cumsum((steps < -_ORDER_SLACK).astype(int) - (steps > DAY - _ORDER_SLACK))
+
+
+def _unordered(seconds: np.ndarray, column: Column) -> np.ndarray:
+    """Shuffled times began after the longest pause on the clock face, if one stands out."""
+    ordered = np.sort(seconds)
+    pauses, midnight_pause = np.diff(ordered), ordered[0] + DAY - ordered[-1]
+    if pauses.max() <= max(midnight_pause, HOUR):
+        return seconds
+    if midnight_pause > pauses.max() / 4:
+        raise column.error(
+            int(np.argmin(seconds)), "may be before or after midnight; sort the rows, add dates, or split with --group"
+        )
+    return seconds + DAY * (seconds <= ordered[np.argmax(pauses)])

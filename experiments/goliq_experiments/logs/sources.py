@@ -1,0 +1,155 @@
+"""Rows of text from a delimited file or a workbook. Rows are numbered from 1, as a spreadsheet shows them."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, Protocol
+
+import pandas as pd
+
+from goliq_experiments.logs.options import ReadOptions
+from goliq_gym.files import PathLike, decode_text, read_bytes
+
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1000
+_HEAD_ROWS = 200
+_CELLS_PER_CHUNK = 1_000_000
+_DELIMITERS = ("\t", ";", "|", ",")
+_NO_DELIMITER = "\x1f"
+_NUMBER_WITH_COMMAS = re.compile(r"[\d.: -]+(,[\d.]+)+")
+
+
+class Source(Protocol):
+    head: list[list[str]]
+    delimiter: str | None
+
+    def chunks(self, width: int) -> Iterator[pd.DataFrame]:
+        """All rows, with columns 0 to ``width`` - 1, indexed from 0."""
+
+    def text(self, cells: pd.Series) -> pd.Series:
+        """Part of a chunk as stripped strings."""
+
+
+def open_source(path: PathLike, options: ReadOptions) -> Source:
+    content = read_bytes(path, MAX_FILE_BYTES)
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return _Workbook(content, options) if is_workbook else _Delimited(content, options)
+
+
+def _check_rows(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise ValueError(f"it has {rows:,} rows, above the limit of {MAX_ROWS:,}; use a part of it")
+
+
+class _Delimited:
+    def __init__(self, content: bytes, options: ReadOptions) -> None:
+        text = decode_text(content, options.encoding)
+        _check_rows(text.count("\n"))
+        declared = re.match(r'"?sep=(.)"?\n', text)
+        if declared:
+            text = text[declared.end() - 1 :]
+        lines = list(islice(io.StringIO(text[:2_000_000]), _HEAD_ROWS))
+        self.delimiter: str | None = declared[1] if declared else _find_delimiter(lines, options.decimal)
+        self.head = _split(lines, self.delimiter or _NO_DELIMITER)
+        self._content = text.encode()
+
+    def chunks(self, width: int) -> Iterator[pd.DataFrame]:
+        delimiter = self.delimiter or _NO_DELIMITER
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", pd.errors.ParserWarning)
+                yield from pd.read_csv(
+                    io.BytesIO(self._content),
+                    sep=delimiter,
+                    header=None,
+                    names=range(width),
+                    index_col=False,
+                    dtype=object,
+                    na_filter=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=delimiter != "\t",
+                    chunksize=_CELLS_PER_CHUNK // width,
+                )
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            if quote := re.search(r"inside string starting at row (\d+)", str(error)):
+                raise ValueError(f"row {int(quote[1]) + 1} opens a quotation mark that is never closed") from None
+            row = re.search(r"in line (\d+)", str(error))
+            raise ValueError(f"{f'row {row[1]}' if row else 'a row'} has more cells than the header") from None
+
+    def text(self, cells: pd.Series) -> pd.Series:
+        return pd.Series([cell.strip() for cell in cells.tolist()], cells.index, object)
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        return [[cell.strip() for cell in row] for row in rows]
+    except csv.Error as error:
+        raise ValueError(f"it is not a table ({error})") from None
+
+
+def _find_delimiter(lines: list[str], decimal: str | None) -> str | None:
+    """The first delimiter that splits most lines. None means a single column."""
+    filled = [line.strip() for line in lines if line.strip()]
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(row) > 1 for row in _split(lines, delimiter) if any(row))
+        if widths[True] > widths[False] and not (delimiter == "," and _is_one_column_with_commas(filled, decimal)):
+            return delimiter
+    return None
+
+
+def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
+    """Whether "4,5" is one number: other lines have no comma, or the header has none."""
+    first_value = next((i for i, line in enumerate(lines) if line[0].isdigit()), len(lines))
+    header, values = lines[:first_value][-1:], lines[first_value:]
+    if not all("," not in line or _NUMBER_WITH_COMMAS.fullmatch(line) for line in values):
+        return False
+    return "," not in header[0] if header else decimal == "," or any("," not in line for line in values)
+
+
+class _Workbook:
+    delimiter: str | None = None
+
+    def __init__(self, content: bytes, options: ReadOptions) -> None:
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        try:
+            if content.startswith(b"PK"):
+                unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+                if unpacked > MAX_UNPACKED_BYTES:
+                    raise ValueError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6:,} MB")
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+            names = [name for name in book.sheet_names if options.sheet in (None, name)]
+            sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+        except (CalamineError, zipfile.BadZipFile) as error:
+            raise ValueError(f"it is not a workbook that can be read ({error}); save it as xlsx or CSV") from None
+        if len(sheets) != 1:
+            raise ValueError(f"choose one sheet with data, with --sheet, from: {', '.join(book.sheet_names)}")
+        self._sheet = sheets[0]
+        self.head = [list(map(_cell_text, row)) for row in islice(self._sheet.iter_rows(), _HEAD_ROWS)]
+
+    def chunks(self, width: int) -> Iterator[pd.DataFrame]:
+        rows, done = self._sheet.iter_rows(), 0
+        while chunk := list(islice(rows, _CELLS_PER_CHUNK // width)):
+            frame = pd.DataFrame(chunk, range(done, done := done + len(chunk)), dtype=object)
+            yield frame.reindex(columns=range(width), fill_value="")
+
+    def text(self, cells: pd.Series) -> pd.Series:
+        return pd.Series(list(map(_cell_text, cells.tolist())), cells.index, object)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(cell).strip()

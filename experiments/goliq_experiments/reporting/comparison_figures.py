@@ -1,0 +1,110 @@
+"""The three figures of one scenario and protocol."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from goliq_experiments.reporting.figures import line_style, new_figure
+from goliq_experiments.reporting.tables import Entry, number, printable
+
+_LONGEST_LABEL = 32
+
+
+def _label(name: str) -> str:
+    """A name that matplotlib shows as it is, not as mathematics."""
+    short = name if len(name) <= _LONGEST_LABEL else "…" + name[1 - _LONGEST_LABEL :]
+    return printable(short).replace("$", r"\$")
+
+
+def _style(described: dict[str, Any], name: str) -> dict[str, Any]:
+    return line_style(list(described["agents"]).index(name))
+
+
+def _legend(figure: Figure, lines: dict[str, Any]) -> None:
+    for text, name in zip(
+        figure.legend(lines.values(), [" "] * len(lines), loc="outside right upper").get_texts(), lines, strict=True
+    ):
+        text.set_text(_label(name))  # A label passed in would be dropped if it began with an underscore.
+
+
+def _regret_scale(axes: Any, direction: str, agents: dict[str, Entry]) -> None:
+    """Regrets span decades and both signs, so the scale is logarithmic away from zero."""
+    largest = max(abs(entry["regret"]["mean"]) for entry in agents.values()) or 1.0
+    smallest = min(max(abs(entry["regret"]["mean"]), largest / 1e4) for entry in agents.values())
+    getattr(axes, f"set_{direction}scale")("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
+    axis = getattr(axes, f"{direction}axis")
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axis.set_label_text("total regret (logarithmic away from 0)")
+    axis.grid(color="0.9")
+    axes.set_axisbelow(True)
+
+
+def regret_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+    figure, (axes,) = new_figure()
+    _regret_scale(axes, "y", agents)
+    lines = {}
+    for name, entry in reversed(agents.items()):
+        curves, style = entry["curves"], _style(described, name)
+        band = curves["regret_p10"], curves["regret_p90"]
+        axes.fill_between(curves["cycle"], *band, color=style["color"], alpha=0.15, linewidth=0)
+        (lines[name],) = axes.plot(curves["cycle"], curves["regret"], marker="o", markevery=[-1], markersize=3, **style)
+    axes.set(xlabel="cycle", title="Mean regret, with the 10th to 90th percentile of runs")
+    _legend(figure, lines)
+    return figure
+
+
+def paths_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+    figure, (axes,) = new_figure()
+    grid, best = described["profit_grid"], described["optimum"]
+    free = [decision for decision in ("mu", "price") if len(grid[decision]) > 1]
+    labels = {"mu": "capacity μ", "price": "price p", "cycle": "cycle"}
+    if len(free) == 2:
+        x, y = free
+        profit_contours(axes, grid, best)
+        axes.set_title("Mean decisions over long-run profit (○ start, ● end, ★ optimum)")
+    else:
+        x, y = "cycle", [*free, "mu"][0]
+        axes.axhline(best[y], color="0.5", linestyle=":")
+        axes.set(xscale="log", title="Mean decision (dotted: the optimum)")
+    lines = {}
+    for name, entry in reversed(agents.items()):
+        xs, ys, style = entry["curves"][x], entry["curves"][y], _style(described, name)
+        axes.plot(xs[0], ys[0], "o", color=style["color"], markerfacecolor="white", clip_on=False)
+        (lines[name],) = axes.plot(xs, ys, marker="o", markevery=[-1], linewidth=1.2, clip_on=False, **style)
+    axes.set(xlabel=labels[x], ylabel=labels[y])
+    _legend(figure, lines)
+    return figure
+
+
+def profit_contours(axes: Any, grid: dict[str, Any], best: dict[str, float]) -> None:
+    """Unstable decisions are shaded. Levels crowd towards the optimum."""
+    profit = np.ma.masked_invalid(np.array(grid["profit"], float))
+    axes.contourf(grid["mu"], grid["price"], np.ma.getmaskarray(profit), levels=[0.5, 1.5], colors="0.92")
+    span = best["profit"] - np.percentile(profit.compressed(), 5) if profit.count() else 0.0
+    if span > 0:
+        levels = best["profit"] - span * np.array([0.85, 0.6, 0.4, 0.25, 0.12, 0.05, 0.01])
+        lines = axes.contour(grid["mu"], grid["price"], profit, levels, colors="0.7", linewidths=0.7, linestyles="-")
+        axes.clabel(lines, fmt="%.3g", fontsize=7, colors="0.4")
+    axes.plot(best["mu"], best["price"], "*", color="gold", markeredgecolor="black", ms=11, zorder=5, clip_on=False)
+
+
+def spread_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+    figure, (axes,) = new_figure(size=(6.8, 1.2 + 0.32 * len(agents)))
+    _regret_scale(axes, "x", agents)
+    boxes = axes.boxplot(
+        [entry["per_run"]["regret"] for entry in agents.values()],
+        tick_labels=[_label(name) for name in agents],
+        orientation="horizontal",
+        whis=(5, 95),
+        widths=0.6,
+        patch_artist=True,
+        medianprops={"color": "black"},
+        flierprops={"marker": ".", "markersize": 2, "rasterized": True},
+    )
+    for name, patch in zip(agents, boxes["boxes"], strict=True):
+        patch.set(facecolor=_style(described, name)["color"], alpha=0.6)
+    axes.invert_yaxis()
+    axes.set_title("Final regret of each run (quartiles; whiskers at 5% and 95%)")
+    return figure

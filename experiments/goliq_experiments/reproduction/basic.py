@@ -1,0 +1,106 @@
+"""Sections 6.1 and 6.2: pricing, staffing, and both, in M/M/1."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from goliq_agents import GOLiQAuto, play
+from goliq_experiments.comparison.statistics import profit_grid
+from goliq_experiments.reporting.comparison_figures import profit_contours
+from goliq_experiments.reporting.figures import new_figure
+from goliq_experiments.reproduction.claims import converges, fit_claims, logarithmic, printed_as
+from goliq_experiments.reproduction.lab import CYCLES, Experiment, Findings, Lab, goliq
+from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
+from goliq_experiments.seeds import Purpose, derive_seed
+from goliq_gym import PRESETS, Scenario, optimum
+
+
+def _study(
+    lab: Lab, *, preset: str, step: float, start: tuple[float, float], best: str, fit: tuple[float, float], cause: str
+) -> Findings:
+    scenario = PRESETS[preset]
+    free = [name for name in ("mu", "price") if np.ptp(getattr(scenario, f"{name}_bounds"))]
+    histories = {"goliq": (history := lab.run("goliq", scenario, goliq(step, start)))}
+    if len(free) == 2:
+        histories["goliq-auto"] = lab.run("goliq-auto", scenario, partial(GOLiQAuto, start=start))
+
+    figure, axes = new_figure(3, 2, (8.4, 8))
+    _plot_model(axes[0], axes[1], scenario, free)
+    _plot_gradient(axes[2], lab, scenario, goliq(step, start), free)
+    plot_decisions(axes[3], scenario, history)
+    plot_regret(axes[4], histories)
+    plot_root_fit(axes[5], history, fit)
+    names = ", ".join(name.replace("mu", "μ") for name in free)
+    return figure, [
+        printed_as(f"The optimal {names}", best, [getattr(optimum(scenario), name) for name in free]),
+        converges("The decision", scenario, history),
+        logarithmic("Regret", history, "The step 1/k is far below the 16.24/k that the paper's theorem asks for."),
+        *fit_claims(history, fit, cause.format(first=history.regret[:, 0].mean())),
+    ]
+
+
+def _plot_model(curve: Any, objective: Any, scenario: Scenario, free: list[str]) -> None:
+    grid, best = profit_grid(scenario), optimum(scenario)
+    if "price" in free:
+        curve.plot(grid["price"], scenario.demand(grid["price"]))
+        curve.set(xlabel="price p", ylabel="λ(p)", title="Demand")
+    else:
+        curve.plot(grid["mu"], scenario.staffing_cost(grid["mu"]))
+        curve.set(xlabel="capacity μ", ylabel="c(μ)", title="Staffing cost")
+    if len(free) == 2:
+        profit_contours(objective, grid, vars(best))
+        objective.set(xlabel="capacity μ", ylabel="price p")
+    else:
+        objective.plot(grid[free[0]], grid["profit"].ravel())
+        objective.plot(getattr(best, free[0]), best.profit, "*", markersize=10)
+        objective.set(xlabel=curve.get_xlabel(), ylabel="profit")
+    objective.set_title("Long-run profit per unit of time")
+
+
+def _plot_gradient(axes: Any, lab: Lab, scenario: Scenario, factory: Any, free: list[str]) -> None:
+    """The estimates of run 0, the run that the decisions' panel shows."""
+    agent, path = factory(scenario, seed=derive_seed(lab.seed, Purpose.AGENTS)), []
+    seed = derive_seed(lab.seed, Purpose.CUSTOMERS)
+    cycles = np.arange(1, CYCLES + 1)
+    play(agent, scenario, CYCLES, seed, on_cycle=lambda _: path.append(agent.gradient[0]))
+    gradients = dict(zip(("mu", "price"), np.array(path).T, strict=True))
+    for name in free:
+        axes.plot(cycles, gradients[name], linewidth=0.5, label=name.replace("mu", "capacity"))
+    lab.record("gradient of run 0", cycle=cycles, **{f"gradient_{name}": gradients[name] for name in free})
+    axes.set(xlabel="cycle", title="Gradient estimate in one run")
+    axes.legend(fontsize=8)
+
+
+_UNSTATED = "Regret depends strongly on the bounds and the warm-up, which the paper does not give."
+_NO_FACTOR = "With one decision we drop Algorithm 1's factor 2."
+
+PRICING = Experiment(
+    "Pricing alone",
+    500,
+    f"Preset mm1-pricing from p = 6.5, step 1/k. {_NO_FACTOR}",
+    partial(_study, preset="mm1-pricing", step=1, start=(10, 6.5), best="3.531", fit=(0.24, 19.04), cause=_UNSTATED),
+)
+STAFFING = Experiment(
+    "Staffing alone",
+    500,
+    f"Preset mm1-staffing from μ = 10, step 0.4/k. {_NO_FACTOR}",
+    partial(
+        _study, preset="mm1-staffing", step=0.4, start=(10, 3.5312), best="8.342", fit=(2.76, -8.68), cause=_UNSTATED
+    ),
+)
+JOINT = Experiment(
+    "Pricing and staffing together",
+    500,
+    "Preset mm1 from (12, 7.5), step 1/k. Algorithm 1 prints the two derivatives in each other's place; we pair each "
+    "with its own decision. goliq-auto has the same start.",
+    partial(
+        _study,
+        preset="mm1",
+        step=1,
+        start=(12, 7.5),
+        best="7.10, 4.02",
+        fit=(0.186, 5.17),
+        cause="The printed fit cannot hold from the printed start, whose first cycle alone costs {first:.0f}.",
+    ),
+)

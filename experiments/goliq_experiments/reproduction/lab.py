@@ -1,0 +1,60 @@
+"""What an experiment is given and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from goliq_agents import Agent, GOLiQ, History
+from goliq_experiments.comparison.compare import run_work
+from goliq_experiments.comparison.entrants import resolve_entrants
+from goliq_experiments.comparison.pieces import split
+from goliq_experiments.reproduction.claims import Claim
+from goliq_gym import Scenario, load_scenario
+
+CYCLES = 1000
+# The only box that the paper states. Its objective is strongly convex there.
+CONVEX_BOX = load_scenario("mm1", mu_bounds=(6.7, 10), price_bounds=(3.7, 5))
+
+
+def goliq(step: float, start: tuple[float, float] | None = None) -> Callable[..., Agent]:
+    return partial(GOLiQ, step=step, start=start)
+
+
+class Lab:
+    """Runs agents through the comparison's code, and keeps their mean curves as the experiment's data."""
+
+    def __init__(self, runs: int, seed: int) -> None:
+        self.runs, self.seed = runs, seed
+        self._frames: list[pd.DataFrame] = []
+
+    def run(self, label: str, scenario: Scenario, agent: Any, cycles: int = CYCLES) -> History:
+        (entrant,) = resolve_entrants({label: agent})
+        (outcome,) = run_work({("", label): split(scenario, entrant, cycles, self.runs, self.seed, CYCLES)}).values()
+        if (history := outcome.history) is None:
+            raise RuntimeError(f"{label} failed: {outcome.error}")
+        means = {name: getattr(history, name).mean(axis=0) for name in ("regret", "raw_regret", "mu", "price")}
+        self.record(label, cycle=history.cycles, customers=history.customers, **means)
+        return history
+
+    def record(self, label: str, **columns: Any) -> None:
+        self._frames.append(pd.DataFrame({"series": label} | columns))
+
+    def data(self) -> pd.DataFrame:
+        return pd.concat(self._frames)
+
+
+Findings = tuple[Figure, list[Claim]]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """``setting`` gives the paper's setting and, where it is silent, our choice."""
+
+    title: str
+    runs: int
+    setting: str
+    conduct: Callable[[Lab], Findings]

@@ -1,0 +1,102 @@
+"""The appendix of further examples: an unstable start, and other distributions."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from goliq_agents import History
+from goliq_experiments.reporting.figures import new_figure
+from goliq_experiments.reproduction.claims import UNCHECKED, Claim, converges, judge, printed_as
+from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
+from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
+from goliq_gym import PRESETS, Scenario, optimum
+
+_QUICKLY = 20
+
+
+def squared_error(scenario: Scenario, history: History) -> np.ndarray:
+    """The mean squared distance from the optimum, in each cycle."""
+    best = optimum(scenario)
+    return ((history.mu - best.mu) ** 2 + (history.price - best.price) ** 2).mean(axis=0)
+
+
+def _unstable_start(lab: Lab) -> Findings:
+    scenario = PRESETS["mm1-unstable"]
+    history = lab.run("goliq", scenario, goliq(1, (3.5, 2)))
+    loads = scenario.demand(history.price) / history.mu
+    figure, axes = new_figure(1, 3, (10.5, 3.4))
+    plot_decisions(axes[0], scenario, history)
+    axes[1].fill_between(history.cycles, *np.percentile(loads, [10, 90], axis=0), alpha=0.2)
+    axes[1].plot(history.cycles, np.median(loads, axis=0))
+    axes[1].axhline(1, color="0.5", linestyle=":")
+    axes[1].set(xlabel="cycle", xscale="log", title="Load: median, 10th to 90th percentile")
+    plot_regret(axes[2], {"goliq": history})
+    lab.record("load", cycle=history.cycles, load=np.median(loads, axis=0))
+    stable = np.mean(loads[:, _QUICKLY - 1] < 1)
+    return figure, [
+        printed_as("The load at the start", "2.55", [loads[0, 0]]),
+        judge(
+            "The load",
+            "quickly falls below 1",
+            f"below 1 in {stable:.0%} of runs in cycle {_QUICKLY}",
+            stable >= 0.9,
+            f"Nine runs in ten must be stable in cycle {_QUICKLY}.",
+        ),
+        converges("The decision", scenario, history),
+    ]
+
+
+def _phase_type(lab: Lab) -> Findings:
+    cases = {"H2": ("mh2", "16.86, 3.44"), "M": ("mm1-linear", "12.48, 3.40"), "E8": ("me8", "11.34, 3.38")}
+    figure, axes = new_figure(1, 3, (10.5, 3.4))
+    claims, errors = [], []
+    for place, (service, (preset, printed)) in zip(axes, cases.items(), strict=True):
+        scenario = PRESETS[preset]
+        history, best = lab.run(f"M/{service}/1", scenario, goliq(4, (12, 4))), optimum(scenario)
+        plot_decisions(place, scenario, history, f"M/{service}/1")
+        errors.append(squared_error(scenario, history)[-1])
+        claims.append(printed_as(f"The optimal μ, p of M/{service}/1", printed, [best.mu, best.price]))
+        claims.append(converges(f"The decision in M/{service}/1", scenario, history))
+    ordering = judge(
+        "Convergence for H2, M and E8",
+        "faster as the SCV falls",
+        "final squared error " + ", ".join(f"{error:.3g}" for error in errors),
+        all(slower > faster for slower, faster in pairwise(errors)),
+        "The error must fall in this order.",
+    )
+    return figure, [*claims, ordering]
+
+
+def _lognormal(lab: Lab) -> Findings:
+    scenario = PRESETS["lnln"]
+    history, best = lab.run("goliq", scenario, goliq(4, (14, 4))), optimum(scenario)
+    figure, axes = new_figure(1, 3, (10.5, 3.4))
+    plot_decisions(axes[0], scenario, history)
+    plot_regret(axes[1], {"goliq": history})
+    plot_root_fit(axes[2], history)
+    measured = (
+        f"({best.mu:.3f}, {best.price:.4f}), profit {best.profit:.4f}; regret {history.regret[:, -1].mean():,.0f}"
+    )
+    return figure, [
+        converges("The decision", scenario, history),
+        Claim("The optimum and the regret", "not available", measured, UNCHECKED, "The paper has no value to compare."),
+    ]
+
+
+_COST = "The paper names no staffing cost; 0.2 μ gives its three printed M/G/1 optima."
+UNSTABLE_START = Experiment(
+    "An unstable start",
+    500,
+    "Preset mm1-unstable, step 1/k. Our choices: the start (3.5, 2), which has the stated load, and 500 runs where the "
+    "paper shows one.",
+    _unstable_start,
+)
+MG1 = Experiment(
+    "M/G/1 with H2, M and E8 service",
+    500,
+    f"Presets mh2, mm1-linear and me8 from (12, 4), step 4/k; 500 runs where the paper shows one. {_COST}",
+    _phase_type,
+)
+LNLN = Experiment(
+    "LN/LN/1", 500, f"Preset lnln from (14, 4), step 4/k; 500 runs where the paper shows one. {_COST}", _lognormal
+)

@@ -1,0 +1,98 @@
+"""The two definitions of regret, and what the theorems promise."""
+
+import numpy as np
+
+from goliq_experiments.reporting.figures import new_figure
+from goliq_experiments.reproduction.claims import growth, judge
+from goliq_experiments.reproduction.lab import CONVEX_BOX, Experiment, Findings, Lab, goliq
+from goliq_experiments.reproduction.other_queues import squared_error
+from goliq_experiments.reproduction.plots import CUSTOMERS
+from goliq_experiments.reproduction.tuning import THEORY_STEP
+from goliq_gym import PRESETS, optimum
+from goliq_gym.steady.profit import profit_surface
+
+
+def _two_definitions(lab: Lab) -> Findings:
+    history = lab.run("goliq", PRESETS["mm1"], goliq(3, (12, 7.5)))
+    stationary, nonstationary = history.raw_regret.mean(axis=0), history.regret.mean(axis=0)
+    difference = stationary - nonstationary
+    margin = 2 * (history.raw_regret - history.regret).std(axis=0) / np.sqrt(lab.runs)
+    figure, axes = new_figure(1, 2, (9, 3.4))
+    axes[0].plot(history.customers, stationary, label="stationary (raw_regret)")
+    axes[0].plot(history.customers, nonstationary, "--", label="nonstationary (regret)")
+    axes[0].set(xlabel=CUSTOMERS, title="Mean regret")
+    axes[0].legend()
+    axes[1].fill_between(history.customers, difference - margin, difference + margin, alpha=0.2)
+    axes[1].plot(history.customers, difference)
+    axes[1].set(xlabel=CUSTOMERS, title="Their difference, with two standard errors")
+    return figure, [
+        judge(
+            "Stationary and nonstationary regret",
+            "nearly indistinguishable",
+            f"{stationary[-1]:,.0f} and {nonstationary[-1]:,.0f}",
+            abs(difference[-1]) < 0.02 * nonstationary[-1],
+            "They must end within 2%.",
+        )
+    ]
+
+
+def _decomposition(lab: Lab) -> Findings:
+    history = lab.run("goliq", CONVEX_BOX, goliq(THEORY_STEP, (10, 5)))
+    shortfall = optimum(CONVEX_BOX).profit - profit_surface(CONVEX_BOX, history.mu, history.price)
+    suboptimality = (shortfall * np.diff(history.duration, prepend=0)).cumsum(axis=1).mean(axis=0)
+    nonstationarity = history.regret.mean(axis=0) - suboptimality
+    error, late = squared_error(CONVEX_BOX, history), history.cycles >= history.cycles[-1] / 5
+    exponent, offset = np.polyfit(np.log(history.cycles[late]), np.log(error[late]), 1)
+    parts = {"suboptimality": suboptimality, "nonstationarity": nonstationarity}
+    lab.record("split", cycle=history.cycles, customers=history.customers, squared_error=error, **parts)
+
+    figure, axes = new_figure(1, 2, (9, 3.4))
+    for label, values in ({"total": suboptimality + nonstationarity} | parts).items():
+        axes[0].plot(history.customers, values, label=label)
+    axes[0].set(xlabel=CUSTOMERS, xscale="log", title="Mean regret and its two parts")
+    axes[0].legend()
+    axes[1].loglog(history.cycles, error, label="measured")
+    axes[1].loglog(
+        history.cycles[late], np.exp(offset) * history.cycles[late] ** exponent, "--", label=f"slope {exponent:.2f}"
+    )
+    axes[1].set(xlabel="cycle", title="Mean squared distance from the optimum")
+    axes[1].legend()
+
+    ratios = {label: growth(history.customers, values) for label, values in parts.items()}
+    early = "The bound is asymptotic, and with this step the first hundred cycles only bounce between the bounds."
+    return figure, [
+        *(
+            judge(
+                f"The regret of {label}",
+                "at most a squared logarithm",
+                f"{values[-1]:,.0f}, growth ratio {ratios[label]:.2f}",
+                ratios[label] < 2,
+                "The growth ratio must be under 2.",
+                early,
+            )
+            for label, values in parts.items()
+        ),
+        judge(
+            "The mean squared error",
+            "falls like 1/k",
+            f"falls like k^{exponent:.2f}",
+            exponent < -0.8,
+            "The exponent over cycles 200 to 1,000 must be below −0.8.",
+            early,
+        ),
+    ]
+
+
+TWO_REGRETS = Experiment(
+    "Stationary against nonstationary regret",
+    1000,
+    "Preset mm1, step 3/k. Our choice: the start (12, 7.5).",
+    _two_definitions,
+)
+DECOMPOSITION = Experiment(
+    "The split of regret, and the decay of the error",
+    500,
+    "The paper proves these and plots neither. Our choices: its convex box, a start at (10, 5), its theorem's step "
+    "16.24/k, and the usual D = 10 + 10 ln k, which is far below its theorem's.",
+    _decomposition,
+)
