@@ -23,7 +23,8 @@ def check_number(
     value: Any, field: str, *, above: float | None = None, at_least: float | None = None, at_most: float | None = None
 ) -> float:
     """Return ``value`` as a finite float within the given limits."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 1e300):
         raise ValueError(f"{field} must be a finite number, got {reprlib.repr(value)}")
     number = float(value)
     if above is not None and number <= above:

@@ -49,8 +49,8 @@ class QueueEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
 
-    ``scenario`` is a Scenario, a preset's name or a TOML path, and any Scenario field overrides it. ``record=True`` adds
-    each customer's times to ``info["trace"]``. ``render_mode`` is ``"ansi"`` or ``"rgb_array"``.
+    ``scenario`` is a Scenario, a preset's name or a TOML path, and any Scenario field overrides it. ``record=True``
+    adds each customer's times to ``info["trace"]``. ``render_mode`` is ``"ansi"`` or ``"rgb_array"``.
     """
 
     metadata = RENDER_METADATA

@@ -49,12 +49,9 @@ class Renderer:
         cycles, mus, prices, queues, regrets = np.array(self._recent).reshape(-1, 5).T
         best, bounds = optimum(self._scenario), (self._scenario.mu_bounds, self._scenario.price_bounds)
         path = _plot(draw, _DECISIONS, "price against capacity; the ring is the static optimum", mus, prices, *bounds)
-        for (x, y), style in zip(
-            _pixels(_DECISIONS, [best.mu], [best.price], *bounds) + path[-1:],
-            ({"outline": _ORANGE, "width": 2}, {"fill": _BLUE}),
-            strict=False,
-        ):
-            draw.ellipse((x - 5, y - 5, x + 5, y + 5), **style)
+        draw.circle(_pixels(_DECISIONS, [best.mu], [best.price], *bounds)[0], 7, outline=_ORANGE, width=2)
+        if path:
+            draw.circle(path[-1], 4, fill=_BLUE)
         span = (cycles[0], cycles[-1]) if cycles.size else (0, 0)
         for box, title, values in ((_QUEUE, "queue length by cycle", queues), (_REGRET, "total regret", regrets)):
             _plot(draw, box, title, cycles, values, span, (values.min(initial=0), values.max(initial=1)))

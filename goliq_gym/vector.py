@@ -85,7 +85,7 @@ class QueueVectorEnv(VectorEnv):
             raise ResetNeeded("call reset() before step()")
         self._write_decisions(check_actions(actions, (self.num_envs, 2)))
         running = self._cycles < self._last_cycle
-        all_running = running.all()
+        all_running = bool(running.all())
         if not all_running and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': truncated}) before step()")
         longest = self._write_cycle_lengths(running, all_running)

@@ -22,7 +22,7 @@ class OnlineSB3(Agent):
 
     Args:
         algorithm: "ppo", "a2c", "sac" or "td3".
-        settings: Overrides the tuned keywords of the model. ``width``, ``log_std_init`` and ``action_noise`` are numbers.
+        settings: Overrides the model's tuned keywords. ``width``, ``log_std_init`` and ``action_noise`` are numbers.
     """
 
     def __init__(

@@ -10,7 +10,7 @@ from goliq_gym import load_scenario
 from goliq_gym.checks import check_name
 from goliq_gym.scenario_file import ScenarioLike, to_table
 
-_ACTIVATIONS = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0.0)}
+_ACTIVATIONS: dict[str, Any] = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0.0)}
 
 
 class TrainedPolicy(FixedAgent):

@@ -22,8 +22,9 @@ def measure(
 ) -> None:
     """Write one observation's bounded fields to ``row``, and the others, free of units, to ``unbounded``.
 
-    ``cycle`` is the customers, the duration and the final queue length. ``waits`` is the mean wait, the mean busy-period
-    age and the last wait. ``gaps`` and ``services`` are each a sum and a sum of squares. ``decision`` is mu and the action.
+    ``cycle`` is the customers, the duration and the final queue length. ``waits`` is the mean wait, the mean
+    busy-period age and the last wait. ``gaps`` and ``services`` are each a sum and a sum of squares. ``decision`` is
+    mu and the action.
     """
     customers, duration, queue_length = cycle
     mu, mu_action, price_action = decision

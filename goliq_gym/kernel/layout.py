@@ -71,13 +71,13 @@ INFO_FIELDS = (
 TRACE_FIELDS = ("arrival", "wait", "busy_age", "price", "previous_service")
 ARRIVALS, WAITS, BUSY_AGES, PRICES, SERVICES = range(len(TRACE_FIELDS))
 
-# A tile is up to WIDTH neighbouring lanes with the same cycle length. Its customers are simulated in blocks that stay in
-# the processor's first cache. The gaps of a few more are drawn, usually enough to count the queue at the cycle's end.
+# A tile is up to WIDTH neighbouring lanes with the same cycle length. Its customers are simulated in blocks that stay
+# in the processor's first cache. A few more gaps are drawn, usually enough to count the queue at the cycle's end.
 BLOCK = 88
 LOOK_AHEAD = 6
 _BLOCK_SIZE = (BLOCK + LOOK_AHEAD + 2) * WIDTH
 
-# One thread's working space. Blocks hold customer i of lane j at [i * width + j]; the other fields have one value a lane.
+# One thread's working space. Blocks hold customer i of lane j at [i * width + j]; the rest have one value a lane.
 _BLOCKS = ("u", "v", "mean_gaps", "waits", "busy_ages", "extra_u")
 _PER_LANE = (
     *("mean_gap", "mean_service", "new_control_weight", "wait", "busy_age", "twin_wait"),

@@ -1,7 +1,7 @@
 """A numba type for eight numbers that are computed at once.
 
-numba vectorises simple loops by itself, but not a recursion that runs in several lanes side by side. With this type such
-a recursion reads like scalar code. LLVM maps it to whatever registers the processor has.
+numba vectorises simple loops by itself, but not a recursion that runs in several lanes side by side. With this type
+such a recursion reads like scalar code. LLVM maps it to whatever registers the processor has.
 """
 
 import operator

@@ -80,7 +80,7 @@ class Simulator:
         results = (
             np.zeros((count, len(OBSERVATION_FIELDS)), np.float32),
             np.zeros((count, len(layout.INFO_FIELDS))),
-            np.full((count, len(layout.TRACE_FIELDS), longest), np.nan) if self._record else _NO_TRACE,
+            np.zeros((count, len(layout.TRACE_FIELDS), longest)) if self._record else _NO_TRACE,
         )
         if count == 1:
             ring_full = self._call(0, 1, self._tiles[0], results)

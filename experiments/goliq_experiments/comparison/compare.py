@@ -85,7 +85,7 @@ def compare(
     outcomes = run_work(work, None if out is None else Path(out) / "pieces", jobs, scheduler, progress)
 
     first_seed = derive_seed(counts["seed"], Purpose.CUSTOMERS)
-    document = counts | {"first_environment_seed": first_seed, "versions": versions, "scenarios": {}}
+    document: dict[str, Any] = counts | {"first_environment_seed": first_seed, "versions": versions, "scenarios": {}}
     for name, system in scenarios.items():
         own = {entrant: outcomes.pop((name, entrant.name)) for entrant in entrants}
         document["scenarios"][name] = _describe_scenario(system, own, counts)

@@ -71,8 +71,8 @@ def advise(
 ) -> Advice:
     """The next decision. With ``log``, first learn from that cycle, which is taken to have run at the last advice.
 
-    ``agent`` (default "goliq-auto") and ``seed`` (default 0) apply when ``state`` is created. ``reopened`` says that the
-    queue started empty again before this log. ``reading`` is as in ``fit``. Any error leaves ``state`` as it was.
+    ``agent`` (default "goliq-auto") and ``seed`` (default 0) apply when ``state`` is created. ``reopened`` says that
+    the queue started empty again before this log. ``reading`` is as in ``fit``. An error leaves ``state`` as it was.
     """
     scenario, options, path = load_scenario(scenario), ReadOptions.of(reading), Path(state)
     warnings: list[str] = []

@@ -62,8 +62,9 @@ def logarithmic(subject: str, history: History, cause: str = "") -> Claim:
 
 
 def root_fit(history: History) -> tuple[float, float]:
-    """c and d in sqrt(regret) = c ln(customers) + d, by least squares over the cycles."""
-    slope, intercept = np.polyfit(np.log(history.customers), np.sqrt(history.regret.mean(axis=0).clip(0)), 1)
+    """c and d in sqrt(regret) = c ln(customers) + d, by least squares over the cycles after the first ten."""
+    regret = history.regret.mean(axis=0).clip(0)
+    slope, intercept = np.polyfit(np.log(history.customers[10:]), np.sqrt(regret[10:]), 1)
     return slope, intercept
 
 

@@ -25,6 +25,7 @@ from goliq_gym import (
     optimum,
 )
 
+_HORIZON = 3000
 _SERVICES = {0.1: Erlang(10), 1: Exponential(), 10: Hyperexponential(10)}
 _BASE = {"cost": 1.0, "scv": 1.0, "market": 10.0}
 # Each factor's values, from the one at which the paper has GOLiQ overtake latest to the one at which it does soonest.
@@ -63,12 +64,13 @@ def _panel(lab: Lab, cost: float, scv: float, market: float) -> dict[str, Histor
     start = scenario.mu_bounds[1], scenario.price_bounds[1]
     # The rule knows no box, and ours must not clip it.
     unboxed = load_scenario(scenario, mu_bounds=(market / 100, market + 20), price_bounds=(1, 12))
-    return {
-        "goliq": lab.run(f"goliq, {label}", scenario, goliq(5, start)),
-        "rule as printed": lab.run(f"heavy-traffic, {label}", unboxed, HeavyTraffic),
-        "goliq-auto": lab.run(f"goliq-auto, {label}", scenario, partial(GOLiQAuto, start=start)),
-        "corrected rule": lab.run(f"heavy-traffic-corrected, {label}", unboxed, "heavy-traffic-corrected"),
+    contenders = {
+        "goliq": (scenario, goliq(5, start)),
+        "rule as printed": (unboxed, "heavy-traffic"),
+        "goliq-auto": (scenario, partial(GOLiQAuto, start=start)),
+        "corrected rule": (unboxed, "heavy-traffic-corrected"),
     }
+    return {name: lab.run(f"{name}, {label}", *contender, _HORIZON) for name, contender in contenders.items()}
 
 
 def _against_the_rule(lab: Lab) -> Findings:
@@ -83,6 +85,7 @@ def _against_the_rule(lab: Lab) -> Findings:
             crossings.append(_crossing(histories["goliq"], histories["rule as printed"]))
             title = f"{_NAMES[factor]} {value:g}: {_say(crossings[-1])}"
             plot_regret(place, histories, title, xscale="log", yscale="log")
+            place.set_ylim(bottom=1)
             place.get_legend().set_visible(place is axes[0])
             if np.isfinite(crossings[-1]):
                 place.axvline(crossings[-1], color="0.6", linestyle=":")
@@ -107,7 +110,7 @@ def _against_the_rule(lab: Lab) -> Findings:
         "in every setting",
         measured,
         wins("goliq", "rule as printed") == len(panels),
-        "It must be ahead after 1,000 cycles.",
+        f"It must be ahead after {_HORIZON:,} cycles.",
         "The paper gives no horizon; a longer one favours GOLiQ.",
     )
     return figure, [overall, *claims]
@@ -154,7 +157,7 @@ def _growing_market(lab: Lab) -> Findings:
     for place, (name, limit) in zip(axes, limits.items(), strict=True):
         place.axhline(limit, color="0.5", linestyle="--", label="fluid limit")
         place.set(xscale="log", xlabel="market size n", title=name)
-    axes[1].legend(fontsize=8)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     loads = found["exact"][2]
     errors = {label: np.abs(values / found["exact"] - 1).max() for label, values in found.items()}
@@ -189,7 +192,8 @@ def _growing_market(lab: Lab) -> Findings:
 HEAVY_TRAFFIC = Experiment(
     "GOLiQ against the heavy-traffic rule",
     500,
-    "M/G/1 with cost cμ and step 5/k. Our choices: the base case is c = 1, SCV 1 and n = 10. Each box keeps 80% of the "
+    "M/G/1 with cost cμ and step 5/k. Our choices: 3,000 cycles, and the base case c = 1, SCV 1 and n = 10. "
+    "Each box keeps 80% of the "
     "optimum's spare capacity at its lowest μ, spends 40% of it at its lowest price, and reaches 1.4 μ* and p* + 1, "
     "as the paper's one stated box does. Learners start at the top corner. The rule is not held to the box. The "
     "paper's text says 100 runs and its caption 500.",

@@ -16,6 +16,8 @@ from goliq_experiments.reproduction.claims import Claim
 from goliq_gym import Scenario, load_scenario
 
 CYCLES = 1000
+# For claims about the order of growth. After 1,000 cycles, large steps are still bouncing between the bounds.
+LONG_HORIZON = 10_000
 # The only box that the paper states. Its objective is strongly convex there.
 CONVEX_BOX = load_scenario("mm1", mu_bounds=(6.7, 10), price_bounds=(3.7, 5))
 
@@ -31,9 +33,9 @@ class Lab:
         self.runs, self.seed = runs, seed
         self._frames: list[pd.DataFrame] = []
 
-    def run(self, label: str, scenario: Scenario, agent: Any, cycles: int = CYCLES) -> History:
+    def run(self, label: str, scenario: Scenario, agent: Any, cycles: int = CYCLES, samples: int = CYCLES) -> History:
         (entrant,) = resolve_entrants({label: agent})
-        (outcome,) = run_work({("", label): split(scenario, entrant, cycles, self.runs, self.seed, CYCLES)}).values()
+        (outcome,) = run_work({("", label): split(scenario, entrant, cycles, self.runs, self.seed, samples)}).values()
         if (history := outcome.history) is None:
             raise RuntimeError(f"{label} failed: {outcome.error}")
         means = {name: getattr(history, name).mean(axis=0) for name in ("regret", "raw_regret", "mu", "price")}

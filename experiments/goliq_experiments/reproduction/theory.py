@@ -4,7 +4,7 @@ import numpy as np
 
 from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction.claims import growth, judge
-from goliq_experiments.reproduction.lab import CONVEX_BOX, Experiment, Findings, Lab, goliq
+from goliq_experiments.reproduction.lab import CONVEX_BOX, LONG_HORIZON, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.other_queues import squared_error
 from goliq_experiments.reproduction.plots import CUSTOMERS
 from goliq_experiments.reproduction.tuning import THEORY_STEP
@@ -37,7 +37,7 @@ def _two_definitions(lab: Lab) -> Findings:
 
 
 def _decomposition(lab: Lab) -> Findings:
-    history = lab.run("goliq", CONVEX_BOX, goliq(THEORY_STEP, (10, 5)))
+    history = lab.run("goliq", CONVEX_BOX, goliq(THEORY_STEP, (10, 5)), LONG_HORIZON, samples=LONG_HORIZON)
     shortfall = optimum(CONVEX_BOX).profit - profit_surface(CONVEX_BOX, history.mu, history.price)
     suboptimality = (shortfall * np.diff(history.duration, prepend=0)).cumsum(axis=1).mean(axis=0)
     nonstationarity = history.regret.mean(axis=0) - suboptimality
@@ -59,7 +59,7 @@ def _decomposition(lab: Lab) -> Findings:
     axes[1].legend()
 
     ratios = {label: growth(history.customers, values) for label, values in parts.items()}
-    early = "The bound is asymptotic, and with this step the first hundred cycles only bounce between the bounds."
+    early = "The bound is asymptotic, and D is far below the theorem's."
     return figure, [
         *(
             judge(
@@ -77,7 +77,7 @@ def _decomposition(lab: Lab) -> Findings:
             "falls like 1/k",
             f"falls like k^{exponent:.2f}",
             exponent < -0.8,
-            "The exponent over cycles 200 to 1,000 must be below −0.8.",
+            "The exponent over the last four fifths of the cycles must be below −0.8.",
             early,
         ),
     ]
@@ -93,6 +93,6 @@ DECOMPOSITION = Experiment(
     "The split of regret, and the decay of the error",
     500,
     "The paper proves these and plots neither. Our choices: its convex box, a start at (10, 5), its theorem's step "
-    "16.24/k, and the usual D = 10 + 10 ln k, which is far below its theorem's.",
+    "16.24/k, 10,000 cycles, and the usual D = 10 + 10 ln k, which is far below its theorem's.",
     _decomposition,
 )

@@ -4,7 +4,7 @@ import numpy as np
 
 from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction.claims import growth, judge, logarithmic, printed_as
-from goliq_experiments.reproduction.lab import CONVEX_BOX, CYCLES, Experiment, Findings, Lab, goliq
+from goliq_experiments.reproduction.lab import CONVEX_BOX, CYCLES, LONG_HORIZON, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import CUSTOMERS, plot_regret
 from goliq_gym import PRESETS, LinearSchedule, LogSchedule, Scenario, load_scenario
 from goliq_gym.steady.profit import profit_surface
@@ -12,6 +12,7 @@ from goliq_gym.steady.profit import profit_surface
 THEORY_STEP, _THEORY_LENGTH = 16.24, 727
 _FAR_CORNER = (10, 5)
 _TINY_STEP = 0.01
+_TRANSIENT = "The claim is asymptotic, and the horizon may still include the approach."
 
 
 def _smallest_curvature(scenario: Scenario) -> float:
@@ -29,7 +30,7 @@ def _smallest_curvature(scenario: Scenario) -> float:
 def _robustness(lab: Lab) -> Findings:
     by_step = {
         (label := f"step {share:g} × {THEORY_STEP}/k"): lab.run(
-            label, CONVEX_BOX, goliq(share * THEORY_STEP, _FAR_CORNER)
+            label, CONVEX_BOX, goliq(share * THEORY_STEP, _FAR_CORNER), LONG_HORIZON
         )
         for share in (2, 1, 0.5, 0.1, _TINY_STEP)
     }
@@ -37,7 +38,7 @@ def _robustness(lab: Lab) -> Findings:
     for share in (0.028, 0.021, 0.014, 0.007, 0.0014):
         scenario = load_scenario(CONVEX_BOX, cycle_length=LogSchedule(*[share * _THEORY_LENGTH] * 2))
         label = f"D = {share:g} × {_THEORY_LENGTH} (1 + ln k)"
-        by_length[label] = lab.run(label, scenario, goliq(3, _FAR_CORNER))
+        by_length[label] = lab.run(label, scenario, goliq(3, _FAR_CORNER), LONG_HORIZON)
 
     figure, axes = new_figure(2, 2, (9, 6.8))
     for column, (title, histories) in enumerate((("Step constant", by_step), ("Cycle length", by_length))):
@@ -45,18 +46,18 @@ def _robustness(lab: Lab) -> Findings:
         plot_regret(axes[column + 2], histories, title, xscale="log", yscale="log")
     *others, (tiny_label, tiny) = by_step.items()
     ratio = growth(tiny.customers, tiny.regret.mean(axis=0))
-    short = "Short cycles leave the gradient biased for longer, and the horizon is short."
     return figure, [
         printed_as("The smallest eigenvalue of the Hessian", "0.1231", [_smallest_curvature(CONVEX_BOX)]),
-        *(logarithmic(f"Regret with {label}", history) for label, history in others),
+        *(logarithmic(f"Regret with {label}", history, _TRANSIENT) for label, history in others),
         judge(
             f"Regret with {tiny_label}",
             "linear",
             f"growth ratio {ratio:.2f}",
             ratio > 10**0.5,
             "The growth ratio must be above a square root's 3.2.",
+            "The decision still approaches the optimum, though slowly.",
         ),
-        *(logarithmic(f"Regret with {label}", history, short) for label, history in by_length.items()),
+        *(logarithmic(f"Regret with {label}", history, _TRANSIENT) for label, history in by_length.items()),
     ]
 
 
@@ -78,7 +79,7 @@ def _long_cycles(lab: Lab) -> Findings:
     totals = {label: np.interp(customers, h.customers, h.regret.mean(axis=0)) for label, h in histories.items()}
     (_, ours), *rivals = totals.items()
     rule = f"Mean regret after {customers:,.0f} customers must be lower."
-    cause = "The first, overlong steps dominate the total, and GOLiQ-H takes them in shorter cycles."
+    cause = "Most regret comes from the first, overlong steps, and GOLiQ-H's cycles are the shorter ones until k = 36."
     return figure, [
         judge(f"GOLiQ against {label}", "less regret", f"{ours:,.0f} against {theirs:,.0f}", ours < theirs, rule, cause)
         for label, theirs in rivals
@@ -88,7 +89,8 @@ def _long_cycles(lab: Lab) -> Findings:
 ROBUSTNESS = Experiment(
     "Robustness to the step and the cycle length",
     500,
-    "mm1 on the paper's box, [6.7, 10] × [3.7, 5]. The cycle lengths run with step 3/k. Our choice: a start at (10, 5).",
+    "mm1 on the paper's box, [6.7, 10] × [3.7, 5]. The cycle lengths use step 3/k. Our choices: a start at (10, 5), "
+    "and 10,000 cycles, since the large steps take more than 1,000 to settle.",
     _robustness,
 )
 GOLIQ_H = Experiment(

@@ -1,0 +1,141 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+from helpers import GOLIQ, goliq
+
+AGENT = """
+import os, pathlib, time
+from goliq_agents import GOLiQ
+
+class Slow(GOLiQ):
+    def begin_episode(self):
+        print("an agent's chatter")
+        pathlib.Path(os.environ.get("MARKS", "."), f"{os.getpid()}.running").touch()
+        time.sleep(float(os.environ.get("PAUSE", 0)))
+"""
+JOB = ["compare", "--agents", "mine:Slow", "--cycles", "20", "--runs", "2500", "--json"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "mine.py").write_text(AGENT)
+    return tmp_path
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+def start(command, cwd, **variables):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=cwd, env=os.environ | variables, start_new_session=True, **pipes)
+
+
+def regret(output):
+    return json.loads(output)["agents"]["mine:Slow"]["regret"]
+
+
+def test_optimum():
+    expected = {"mu": 7.1031, "price": 4.0234, "profit": 13.1261}
+    assert json.loads(goliq("optimum", "--json").stdout) == pytest.approx(expected, abs=1e-4)
+    assert "16.8559" in goliq("optimum", "--scenario", "mh2").stdout
+
+
+def test_compare_prints_one_json_document_and_writes_a_plot(folder):
+    result = goliq("compare", "--agents", "goliq,ppo,mine:Slow", "--cycles", 20, "--rl-runs", 2, "--json", cwd=folder)
+    agents = json.loads(result.stdout)["agents"]
+    assert [(name, entry["runs"]) for name, entry in agents.items()] == [("goliq", 200), ("ppo", 2), ("mine:Slow", 200)]
+    for entry in agents.values():
+        assert entry["regret"]["ci_low"] <= entry["regret"]["mean"] <= entry["regret"]["ci_high"]
+        assert {"mu", "price", "gap"} <= entry.keys()
+    assert "chatter" in result.stderr
+    assert len(list(folder.glob("goliq-results/*/figures/mm1-online-regret.png"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("optimum --scenario mm2", "did you mean 'mm1'"),
+        ("optimum --scenario nowhere.toml", "no such file: nowhere.toml"),
+        ("compare --runs 1000000000", "limit of 100,000"),
+        ("compare --runs many", "--runs"),
+        ("compare --agent goliq", "--agents"),
+        ("compare --agents goliq --out mine.py", "is a file"),
+        ("train --algorithm dqn", "unknown algorithm"),
+        ("evaluate mine.py", "not a goliq-agent file"),
+        ("reproduce prising", "did you mean 'pricing'"),
+        ("fit mine.py", "mine.py"),
+        ("advise --scenario mm1 --state mine.py", "not a goliq-advice file"),
+        ("comprae", "comprae"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(folder, arguments, cause):
+    result = goliq(*arguments.split(), cwd=folder)
+    assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
+    assert cause in result.stderr
+    assert (folder / "mine.py").read_text() == AGENT
+
+
+@pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "1"), (signal.SIGINT, "2"), (signal.SIGKILL, "2")])
+def test_a_stopped_comparison_is_quiet_and_resumes(folder, stop, jobs):
+    process = start([*GOLIQ, *JOB, "--out", "out", "--jobs", jobs], folder, PAUSE="1")
+    wait_for(lambda: list(folder.glob("out/pieces/*.npz")))
+    # A terminal sends Ctrl-C to the whole group. A kill hits the parent alone, and its workers must follow it.
+    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+    errors = process.communicate(timeout=60)[1]
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert "Traceback" not in errors
+    assert not (folder / "out" / "results.json").exists()
+    resumed = goliq(*JOB, "--out", "out", cwd=folder)
+    assert "pieces resumed" in resumed.stderr
+    assert regret(resumed.stdout) == regret(goliq(*JOB, "--out", "fresh", cwd=folder).stdout)
+
+
+def test_an_edited_agent_does_not_resume_the_old_ones_results(folder):
+    assert goliq(*JOB, "--out", "out", cwd=folder).returncode == 0
+    (folder / "mine.py").write_text(AGENT.replace("chatter", "new ideas"))
+    assert "different agents or code" in goliq(*JOB, "--out", "out", cwd=folder).stderr
+
+
+def test_ctrl_c_stops_training(tmp_path):
+    process = start([*GOLIQ, "train", "--out", "out", "--steps", "100000000"], tmp_path)
+    wait_for((tmp_path / "out").exists)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    address, dask, elsewhere = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"], folder / "elsewhere"
+    elsewhere.mkdir()  # The workers cannot import mine.py from there.
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    cluster = [start([*dask, "scheduler", "--port", port, *local], elsewhere)]
+    worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
+    cluster += [start(worker, elsewhere, PAUSE="1", MARKS=str(folder)) for _ in range(2)]
+    try:
+        assert any("Registered to" in line for line in cluster[1].stderr)
+        cluster += [client := start([*GOLIQ, *JOB, "--out", "out", "--scheduler", address], folder)]
+        wait_for((folder / f"{cluster[1].pid}.running").exists)
+        cluster[1].kill()
+        assert not (folder / "out" / "results.json").exists()
+        output, errors = client.communicate(timeout=180)
+    finally:
+        for process in cluster:
+            process.kill()
+            process.communicate()
+    assert client.returncode == 0, errors
+    assert (folder / f"{cluster[2].pid}.running").exists()
+    assert regret(output) == regret(goliq(*JOB, "--out", "local", cwd=folder).stdout)

@@ -1,0 +1,112 @@
+"""Other processes, and other ways to be installed."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+
+from helpers import ROOT, python, run
+
+FIRST_STEP = """
+import gymnasium
+env = gymnasium.make("goliq_gym:GOLiQ-GG1-v0")
+env.reset(seed=0)
+print(env.step([0, 0])[1])
+"""
+WORKERS = """
+import multiprocessing, sys
+import gymnasium as gym, numpy as np
+
+ID = "goliq_gym:GOLiQ-GG1-v0"
+
+def rewards(envs):
+    envs.reset(seed=0)
+    return envs.step(np.zeros((envs.num_envs, 2)))[1][:2].tolist()
+
+def in_child(envs, queue):
+    queue.put(rewards(envs))
+
+if __name__ == "__main__":
+    method = sys.argv[1]
+    threaded = gym.make_vec(ID, 32, threads=2)
+    expected = rewards(threaded)
+    assert rewards(gym.make_vec(ID, 2, "sync")) == expected
+    workers = gym.make_vec(ID, 2, "async", vector_kwargs={"context": method})
+    assert rewards(workers) == expected
+    workers.close()
+
+    context = multiprocessing.get_context(method)
+    queue = context.Queue()
+    context.Process(target=in_child, args=(threaded, queue), daemon=True).start()
+    assert queue.get(timeout=120) == expected
+
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+    envs = make_vec_env(ID, 2, seed=0, vec_env_cls=SubprocVecEnv, vec_env_kwargs={"start_method": method})
+    envs.reset()
+    assert envs.step(np.zeros((2, 2)))[1].tolist() == expected
+    envs.close()
+"""
+
+
+def test_importing_loads_nothing_heavy():
+    modules = python("import sys, goliq_gym, goliq_agents, goliq_baselines, goliq_experiments; print(*sys.modules)")
+    assert not {"numba", "torch", "pandas", "matplotlib", "scipy"} & set(modules.split())
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_workers_after_the_parent_has_stepped(tmp_path, method):
+    (tmp_path / "workers.py").write_text(WORKERS)
+    result = run([sys.executable, "workers.py", method], cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+
+
+def test_several_processes_fill_a_cold_cache_at_once(tmp_path):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", FIRST_STEP]
+    racers = [
+        subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.PIPE, text=True) for _ in range(3)
+    ]
+    assert [racer.communicate(timeout=300)[0] for racer in racers] == [python(FIRST_STEP)] * 3
+    hits = "from goliq_gym.kernel.cycle import run_cycles; print(len(run_cycles.stats.cache_hits))"
+    assert python(FIRST_STEP + hits, env=variables).split() == [python(FIRST_STEP).strip(), "1"]
+
+
+def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
+    # Permissions do not stop root, but a file where a folder must go stops everyone.
+    shutil.copytree(ROOT / "goliq_gym", tmp_path / "goliq_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    (blocked := tmp_path / "goliq_gym" / "kernel" / "__pycache__").touch()
+    variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    cache = "from goliq_gym.kernel.cycle import run_cycles; print(run_cycles.stats.cache_path)"
+    assert python(FIRST_STEP + cache, cwd=tmp_path, env=variables).split() == [python(FIRST_STEP).strip(), "None"]
+
+
+def test_the_wheel_runs_from_an_empty_folder_with_and_without_the_extras(tmp_path):
+    built = run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT)
+    assert built.returncode == 0, built.stderr
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
+    packages = {path.name for path in site.iterdir() if (path / "py.typed").exists()}
+    assert packages == {"goliq_gym", "goliq_agents", "goliq_baselines", "goliq_experiments"}
+    assert len(list(site.iterdir())) == 5
+    (empty := tmp_path / "empty").mkdir()
+
+    def goliq(*arguments, hidden=()):
+        # Without `site`, Python reads no .pth file, so the checkout is out of reach.
+        code = (
+            f"import sys; sys.modules.update(dict.fromkeys({hidden})); from goliq_experiments.cli import main; main()"
+        )
+        path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+        command = [sys.executable, "-S", "-c", code, "compare", "--cycles", 9, "--runs", 3, "--rl-runs", 1, *arguments]
+        return run(command, cwd=empty, env={"PYTHONPATH": path})
+
+    extras = ("stable_baselines3", "torch", "distributed")
+    assert json.loads(goliq("--json", "--out", "a").stdout)["agents"]["ppo"]["status"] == "ok"
+    agents = json.loads(goliq("--json", "--out", "b", hidden=extras).stdout)["agents"]
+    assert [entry["status"] for entry in agents.values()] == ["ok"] * 5
+    assert 'pip install ".[sb3]"' in goliq("--agents", "ppo", hidden=extras).stderr
+    assert 'pip install ".[cluster]"' in goliq("--scheduler", "tcp://127.0.0.1:1", hidden=extras).stderr

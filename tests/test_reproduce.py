@@ -1,0 +1,57 @@
+"""Each experiment with few runs, and its qualitative result."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from goliq_experiments import reproduce
+from goliq_experiments.reproduction.claims import growth, printed_as
+from goliq_experiments.reproduction.run import EXPERIMENTS
+from helpers import goliq
+
+# For each experiment: its runs here, and the verdicts of the claims whose subjects match these patterns.
+EXPECTED = {
+    "pricing": (100, {"optimal|decision|Regret|^c in": "agrees", "^d in": "differs"}),
+    "staffing": (200, {"optimal|decision": "agrees", "^c in": "differs"}),
+    "joint": (100, {"optimal|decision|Regret": "agrees", "√R": "differs"}),
+    "heavy-traffic": (16, {"service SCV|market size": "agrees"}),
+    "robustness": (16, {r"Hessian|step (2|1|0\.5|0\.1|0\.01) |D = 0\.0[12]": "agrees"}),
+    "goliq-h": (100, {"4/k": "agrees"}),
+    "unstable-start": (200, {"load": "agrees"}),
+    "mg1": (100, {".": "agrees"}),
+    "lnln": (50, {"decision": "agrees", "optimum": "cannot be checked"}),
+    "market-size": (1, {"optimal load": "agrees", "limits|average decision": "differs"}),
+    "two-regrets": (200, {".": "agrees"}),
+    "decomposition": (100, {".": "agrees"}),
+}
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_qualitative_result(name, tmp_path):
+    runs, verdicts = EXPECTED[name]
+    claims = reproduce(name, runs=runs, out=tmp_path)[name]
+    for pattern, verdict in verdicts.items():
+        matching = [claim for claim in claims if re.search(pattern, claim.subject)]
+        assert {claim.verdict for claim in matching} == {verdict}, matching
+    assert (tmp_path / f"{name}.pdf").stat().st_size > 5000
+    assert (tmp_path / "report.html").read_text("utf-8").count("<tr><td>") == len(claims)
+    finals = pd.read_csv(tmp_path / f"{name}.csv").groupby("series")["regret"].last()
+    for series in finals.index[finals.index.str.startswith("goliq-auto")]:
+        assert finals[series] < finals[series.replace("-auto", "")] / 5
+
+
+def test_the_rules_behind_the_verdicts():
+    customers = np.arange(1, 100_001.0)
+    assert [growth(customers, r) for r in (customers, customers**0.5, np.log(customers))] == pytest.approx(
+        [10, 10**0.5, 1]
+    )
+    assert [printed_as("x", "7.10, 4.02", [7.103, p]).verdict for p in (4.023, 4.04)] == ["agrees", "differs"]
+
+
+def test_the_command(tmp_path):
+    assert [line.split()[0] for line in goliq("reproduce", "--list").stdout.splitlines()] == list(EXPECTED)
+    printed = json.loads(goliq("reproduce", "pricing", "--runs", 5, "--json", cwd=tmp_path).stdout)
+    assert printed["experiments"]["pricing"][0]["measured"] == "3.5312"
