@@ -17,7 +17,7 @@ def action_space() -> spaces.Box:
 
 
 def check_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Return finite actions of the given shape as float64."""
+    """Return actions of the given shape as a new float64 array."""
     try:
         values = np.asarray(actions)
     except ValueError:
@@ -26,10 +26,12 @@ def check_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise ValueError(f"action must be numbers (capacity, price) of shape {shape}, got {reprlib.repr(actions)}")
     if values.shape != shape:
         raise ValueError(f"action must have shape {shape}, for (capacity, price), got {values.shape}")
-    if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise ValueError(f"action{index} is {values[tuple(index)]}; actions must be finite, from -1 to 1")
-    return values.astype(float)
+    return values.astype(float, order="C")
+
+
+def not_finite_error(actions: np.ndarray) -> ValueError:
+    index = np.argwhere(~np.isfinite(actions))[0].tolist()
+    return ValueError(f"action{index} is {actions[tuple(index)]}; actions must be finite, from -1 to 1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,15 +69,12 @@ class Bounds:
         )
         return mu, price
 
-    def _from_floats(self, mu_action: float, price_action: float) -> tuple[float, float]:
-        """``from_action`` to the last bit, without NumPy's overhead on single numbers."""
-        return _position(mu_action, *self.mu_bounds), _position(price_action, *self.price_bounds)
-
     def decode(self, observation: ArrayLike) -> Observation:
         """An observation, or a batch of them, in natural units."""
         return decode(observation, self.from_action)
 
 
-def _position(action: float, low: float, high: float) -> float:
+def decision_at(action: float, low: float, high: float) -> float:
+    """``from_action`` for one number, to the last bit, without NumPy's overhead."""
     value = low + (action + 1.0) * (0.5 * (high - low))
     return low if value < low else high if value > high else value

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from goliq_gym.arguments import check_keywords, check_seed, curve_error, reward_sign
-from goliq_gym.bounds import action_space, check_actions
+from goliq_gym.bounds import action_space, check_actions, decision_at, not_finite_error
 from goliq_gym.kernel.layout import INFO_FIELDS, TRACE_FIELDS
 from goliq_gym.kernel.simulator import Simulator
 from goliq_gym.observation import OBSERVATION_FIELDS, observation_space
@@ -88,30 +88,27 @@ class QueueEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if self._cycle is None:
             raise ResetNeeded("call reset() before step()")
         scenario, simulator = self.scenario, self._simulator
-        mu, price = scenario._from_floats(*_two_floats(action))
+        # NumPy's checks cost more than the cycle itself, so the usual action is checked in plain Python.
+        if type(action) is not np.ndarray or action.shape != (2,) or action.dtype.kind != "f":
+            action = check_actions(action, (2,))
+        mu, price = action.tolist()
+        if not (math.isfinite(mu) and math.isfinite(price)):
+            raise not_finite_error(action)
+        (mu_low, mu_high), (price_low, price_high) = scenario.mu_bounds, scenario.price_bounds
+        mu, price = decision_at(mu, mu_low, mu_high), decision_at(price, price_low, price_high)
         customers = simulator.customers(self._cycle + 1)
         rate, cost = scenario.demand(price), scenario.staffing_cost(mu)
         if not (0 < rate < math.inf and math.isfinite(cost)):
             raise curve_error(mu, price, rate, cost)
-        simulator.decisions[:, 0] = mu, price, rate, cost, customers
-        observations, infos, traces = simulator.run(customers)
+        observation, values, traces = simulator.run_alone((mu, price, rate, cost, customers))
         self._cycle += 1
 
-        info = dict(zip(INFO_FIELDS, infos.tolist()[0]))  # noqa: B905 - The keyword costs a twentieth of a step.
+        info = dict(zip(INFO_FIELDS, values))  # noqa: B905 - Passing the keyword is slow.
         if self._record:
             info["trace"] = dict(zip(TRACE_FIELDS, traces[0], strict=True))
         if self._renderer:
             self._renderer.add(info)
-        return observations[0], self._reward_sign * info[self._reward], False, False, info
+        return observation, self._reward_sign * info[self._reward], False, False, info
 
     def render(self) -> Any:
         return self._renderer.frame() if self._renderer else None
-
-
-def _two_floats(action: Any) -> list[float]:
-    # NumPy's checks cost more than the cycle itself, so the usual action is checked in plain Python.
-    if type(action) is np.ndarray and action.shape == (2,) and action.dtype.kind == "f":
-        values = action.tolist()
-        if math.isfinite(values[0] + values[1]):
-            return values
-    return check_actions(action, (2,)).tolist()

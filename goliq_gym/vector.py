@@ -1,6 +1,7 @@
 """The native vector environment: many lanes in one call of the kernel."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from goliq_gym.arguments import check_keywords, check_seed, curve_error, reward_sign
-from goliq_gym.bounds import action_space, check_actions
+from goliq_gym.bounds import action_space, check_actions, not_finite_error
 from goliq_gym.checks import check_count, check_name
+from goliq_gym.curves import UserCurve
+from goliq_gym.kernel.actions import write_decisions
 from goliq_gym.kernel.layout import ARRIVAL_RATE, CUSTOMERS, INFO_FIELDS, MU, PRICE, STAFFING_RATE, TRACE_FIELDS
 from goliq_gym.kernel.simulator import Simulator
 from goliq_gym.observation import OBSERVATION_FIELDS, observation_space
@@ -59,13 +62,14 @@ class QueueVectorEnv(VectorEnv):
         endless = max_episode_steps is None or max_episode_steps == -1
         self.max_episode_steps = None if endless else check_count(max_episode_steps, "max_episode_steps")
         self._last_cycle = self.max_episode_steps or np.iinfo(np.int64).max
-        self._reward, self._reward_sign = reward, reward_sign(reward)
+        self._reward_sign, self._reward_field = reward_sign(reward), INFO_FIELDS.index(reward)
+        self._has_user_curve = UserCurve in (type(self.scenario.demand), type(self.scenario.staffing_cost))
         self._record = record
         self._renderers: list[Any] = [make_renderer(self.scenario, render_mode)] * self.num_envs
         self._simulator = Simulator(self.scenario, self.num_envs, record, threads)
         self._generators: list[Any] = []
         self._observations = np.zeros((self.num_envs, len(OBSERVATION_FIELDS)), np.float32)
-        self._cycles = np.zeros(self.num_envs, np.int64)
+        self._take_stock()
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -84,23 +88,24 @@ class QueueVectorEnv(VectorEnv):
         if not self._generators:
             raise ResetNeeded("call reset() before step()")
         self._write_decisions(check_actions(actions, (self.num_envs, 2)))
-        running = self._cycles < self._last_cycle
-        all_running = bool(running.all())
-        if not all_running and self.autoreset_mode is AutoresetMode.DISABLED:
+        running = self._running
+        if self._ended and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': truncated}) before step()")
-        longest = self._write_cycle_lengths(running, all_running)
+        longest = self._write_cycle_lengths()
 
         self._observations, infos, traces = self._simulator.run(longest)
-        self._cycles += running
-        rewards = self._reward_sign * infos[:, INFO_FIELDS.index(self._reward)]
+        rewards = self._reward_sign * infos[:, self._reward_field]
         if self.render_mode:
             for lane in np.flatnonzero(running):
                 self._renderers[lane].add(dict(zip(INFO_FIELDS, infos[lane].tolist(), strict=True)))
-        if not all_running:
+        self._latest_cycle += 1
+        if self._ended:
             self._restart(np.flatnonzero(~running))
-        truncated = self._cycles >= self._last_cycle
+        elif self._latest_cycle == self._last_cycle:
+            self._take_stock()
+        truncated = ~self._running
 
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+        if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = self._end_episodes(truncated, infos, traces)
         else:
             info = self._info(infos, traces, running) if longest else {}
@@ -130,27 +135,36 @@ class QueueVectorEnv(VectorEnv):
     def _restart(self, lanes: np.ndarray) -> None:
         self._simulator.reset(lanes, [self._generators[lane] for lane in lanes.tolist()])
         self._observations[lanes] = 0.0
-        self._cycles[lanes] = 0
+        self._take_stock()
         if self.render_mode:
             for lane in lanes:
                 self._renderers[lane] = make_renderer(self.scenario, self.render_mode)
 
+    def _take_stock(self) -> None:
+        """Note where the lanes are, so that the steps until the next end of an episode need not look."""
+        cycles = self._simulator.lanes["cycle"]
+        self._running = cycles < self._last_cycle
+        self._latest_cycle = int(cycles.max())
+        self._ended = self._latest_cycle >= self._last_cycle
+        self._in_step = not self._ended and int(cycles.min()) == self._latest_cycle
+
     def _write_decisions(self, actions: np.ndarray) -> None:
-        decisions = self._simulator.decisions
-        decisions[MU], decisions[PRICE] = mu, price = self.scenario.from_action(actions)
-        decisions[ARRIVAL_RATE] = rate = self.scenario.demand(price)
-        decisions[STAFFING_RATE] = cost = self.scenario.staffing_cost(mu)
-        if not (valid := (rate > 0) & np.isfinite(rate + cost)).all():
+        scenario, decisions = self.scenario, self._simulator.decisions
+        if not write_decisions(actions, scenario.mu_bounds + scenario.price_bounds, decisions):
+            raise not_finite_error(actions)
+        decisions[ARRIVAL_RATE] = rate = scenario.demand(decisions[PRICE])
+        decisions[STAFFING_RATE] = cost = scenario.staffing_cost(decisions[MU])
+        if self._has_user_curve and not (valid := (rate > 0) & np.isfinite(rate + cost)).all():
             raise curve_error(*decisions[:CUSTOMERS, np.argmin(valid)])
 
-    def _write_cycle_lengths(self, running: np.ndarray, all_running: bool) -> int:
-        customers = self._simulator.decisions[CUSTOMERS]
-        if all_running and (self._cycles == self._cycles[0]).all():
-            customers[:] = longest = self._simulator.customers(int(self._cycles[0]) + 1)
+    def _write_cycle_lengths(self) -> int:
+        simulator, customers = self._simulator, self._simulator.decisions[CUSTOMERS]
+        if self._in_step:
+            customers.fill(longest := simulator.customers(self._latest_cycle + 1))
             return longest
-        cycles, which = np.unique(self._cycles[running], return_inverse=True)
-        customers[:] = 0
-        customers[running] = np.array([self._simulator.customers(cycle + 1) for cycle in cycles.tolist()])[which]
+        cycles, which = np.unique(simulator.lanes["cycle"][self._running], return_inverse=True)
+        customers.fill(0)
+        customers[self._running] = np.array([simulator.customers(cycle + 1) for cycle in cycles.tolist()])[which]
         return int(customers.max())
 
     def _info(self, infos: np.ndarray, traces: np.ndarray, mask: np.ndarray) -> dict[str, Any]:
@@ -174,7 +188,13 @@ class QueueVectorEnv(VectorEnv):
         return info_of(~ended) | _with_masks(("final_obs", "final_info"), (final_observations, info_of(ended)), ended)
 
 
-def _with_masks(names: Sequence[str], values: Any, mask: np.ndarray) -> dict[str, Any]:
+def _with_masks(names: tuple[str, ...], values: Any, mask: np.ndarray) -> dict[str, Any]:
     """Gymnasium pairs each key of a vector info with "_key", the lanes that have it."""
     info = dict(zip(names, values, strict=True))
-    return info | dict.fromkeys(["_" + name for name in names], mask.copy())
+    info.update(dict.fromkeys(_mask_keys(names), mask.copy()))
+    return info
+
+
+@cache
+def _mask_keys(names: tuple[str, ...]) -> list[str]:
+    return [f"_{name}" for name in names]

@@ -68,9 +68,7 @@ def test_goodness_of_fit_and_tails(shape):
 
 @pytest.mark.parametrize("shape", [*SHAPES, g.Gamma(1000)], ids=repr)
 def test_mean_and_scv_in_both_streams(shape):
-    for values in unit_draws(g.load_scenario(interarrival=g.Exponential(), service=shape), 1, COUNT)[1:] + (
-        unit_draws(g.load_scenario(interarrival=shape), 1, COUNT)[0],
-    ):
+    for values in unit_draws(g.load_scenario(interarrival=shape, service=shape), 1, COUNT):
         assert_mean(values, 1)
         assert_mean((values - 1) ** 2, shape.scv)
 

@@ -136,6 +136,11 @@ def test_shuffled_times_of_day_around_midnight(tmp_path_factory, order):
     assert_reads(fit(path), services=[])
 
 
+def test_a_long_pause_within_a_day_is_not_midnight(read):
+    assert_reads(read("arrival\n6:00\n6:10\n21:00\n21:05"), [], [600, 53_400, 300])
+    assert_reads(read("arrival\n0:05:00\n0:01:00\n23:58:00\n23:50:00\n23:45:00"), [], [300, 480, 180, 240])
+
+
 def test_gaps_are_taken_after_sorting_within_each_group(read):
     text = "Date,Shift,Arrival\n1/2/2024,a,9:00:10\n2/2/2024,B,8:00:00\n1/2/2024,a,9:00:00\n2/2/2024,b,8:00:30\n"
     for keywords in ({"group": "shift"}, {}):
@@ -213,6 +218,10 @@ def test_warnings_about_data_that_is_far_from_one_gi_gi_1_queue(read):
     assert warnings(1 + rng.exponential(size=2000), 1) == ""
     assert "correlated" in warnings(1 + rng.exponential(size=2000) * np.repeat([1, 9], 1000), 1)
     assert all(word in warnings(1 + rng.exponential(size=2000), 9) for word in ("overlap", "overloaded"))
+
+
+def test_spreadsheet_serial_dates_are_pointed_out(read):
+    assert "unit is then days" in read(table(lambda a: 45_000 + a / 86_400)).warnings[0]
 
 
 def test_limits(read, tmp_path, monkeypatch):

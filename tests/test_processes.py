@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import zipfile
+from pathlib import Path
 
 import pytest
 
-from helpers import ROOT, python, run
+from helpers import GOLIQ, ROOT, python, run
 
 FIRST_STEP = """
 import gymnasium
@@ -96,13 +98,13 @@ def test_the_wheel_runs_from_an_empty_folder_with_and_without_the_extras(tmp_pat
     (empty := tmp_path / "empty").mkdir()
 
     def goliq(*arguments, hidden=()):
-        # Without `site`, Python reads no .pth file, so the checkout is out of reach.
-        code = (
-            f"import sys; sys.modules.update(dict.fromkeys({hidden})); from goliq_experiments.cli import main; main()"
-        )
-        path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-        command = [sys.executable, "-S", "-c", code, "compare", "--cycles", 9, "--runs", 3, "--rl-runs", 1, *arguments]
-        return run(command, cwd=empty, env={"PYTHONPATH": path})
+        libraries = Path(tempfile.mkdtemp(dir=tmp_path))
+        for library in Path(sysconfig.get_path("purelib")).iterdir():
+            if not library.name.startswith((*hidden, "goliq")):
+                (libraries / library.name).symlink_to(library)
+        # With -S, Python reads no .pth file, so the checkout is out of reach.
+        command = [sys.executable, "-S", *GOLIQ[1:], "compare", "--cycles", 9, "--runs", 3, "--rl-runs", 1, *arguments]
+        return run(command, cwd=empty, env={"PYTHONPATH": os.pathsep.join([str(site), str(libraries)])})
 
     extras = ("stable_baselines3", "torch", "distributed")
     assert json.loads(goliq("--json", "--out", "a").stdout)["agents"]["ppo"]["status"] == "ok"

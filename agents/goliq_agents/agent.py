@@ -119,8 +119,11 @@ class Agent(ABC):
         agent = kinds[record["agent"]](view, runs=record["runs"], **options)
         if storage.describe_view(agent.view) != record["view"]:
             raise ValueError("it was saved with other bounds, demand, costs or schedule than this scenario has")
-        storage.set_state(agent, record["state"])
+        agent._restore(record)
         return agent
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        storage.set_state(self, record["state"])
 
     @classmethod
     def _family(cls) -> Iterator[type[Self]]:

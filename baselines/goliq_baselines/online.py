@@ -1,6 +1,6 @@
 """Stable-Baselines3 learning on the live queue, as an agent."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -67,9 +67,7 @@ class OnlineSB3(Agent):
     def _to_record(self) -> dict[str, Any]:
         return super()._to_record() | {"weights": [learner.get_weights() for learner in self._learners]}
 
-    @classmethod
-    def _from_record(cls, record: dict[str, Any], scenario: Any, options: dict[str, Any]) -> Self:
-        agent = super()._from_record(record, scenario, options)
-        for learner, weights in zip(agent._learners, record["weights"], strict=True):
+    def _restore(self, record: dict[str, Any]) -> None:
+        super()._restore(record)
+        for learner, weights in zip(self._learners, record["weights"], strict=True):
             learner.set_weights(weights)
-        return agent

@@ -28,7 +28,7 @@ from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where
 from goliq_gym.observation import LOG_FIELDS
 from goliq_gym.schedules import warmup_customers
 
-_EXTRA_DRAWS = 32
+_EXTRA_DRAWS = 16
 _warmup_customers = helper(warmup_customers)
 
 
@@ -36,12 +36,12 @@ _warmup_customers = helper(warmup_customers)
 def run_cycles(
     start: int,
     stop: int,
+    tiles: np.ndarray,
     models: np.ndarray,
     arrival_table: np.ndarray,
     service_table: np.ndarray,
     all_lanes: np.ndarray,
     cohorts: np.ndarray,
-    tiles: np.ndarray,
     decisions: np.ndarray,
     observations: np.ndarray,
     infos: np.ndarray,
@@ -57,6 +57,9 @@ def run_cycles(
             end += 1
         lanes, width, customers = all_lanes[first:end], end - first, int(decisions[CUSTOMERS, first])
         if customers == 0:
+            for index in range(first, end):
+                for field in range(infos.shape[1]):
+                    infos[index, field] = 0.0
             continue
 
         _begin(tile, model, lanes, cohorts, decisions, first)
@@ -66,7 +69,7 @@ def run_cycles(
             count = min(BLOCK, customers - done)
             _draw(tile, model, arrival_table, service_table, lanes, done, count)
             _price_customers(tile, lanes, cohorts, done, count, traces[first:end])
-            _serve(tile, model, width, count, warmup - done)
+            _serve(tile, model, width, count, warmup - done, traces.size > 0)
             if traces.size:
                 _record(tile, lanes, done, count, traces[first:end])
             done += count
@@ -152,7 +155,7 @@ def _price_customers(
 
 
 @helper
-def _serve(tile: Any, model: Any, width: int, count: int, warmup: int) -> None:
+def _serve(tile: Any, model: Any, width: int, count: int, warmup: int, recording: bool) -> None:
     """Lindley's recursion and the busy-period age for one block, in all the tile's lanes at once."""
     mean_service = load(tile.mean_service, 0)
     twin_mean_gap, twin_mean_service = splat(model.twin_mean_gap), splat(model.twin_mean_service)
@@ -177,8 +180,9 @@ def _serve(tile: Any, model: Any, width: int, count: int, warmup: int) -> None:
         twin_backlog = twin_wait + (v * twin_mean_service - u * twin_mean_gap)
         twin_wait = where_positive(twin_backlog, twin_backlog)
 
-        store(tile.waits, i * width, wait)
-        store(tile.busy_ages, i * width, busy_age)
+        if recording:
+            store(tile.waits, i * width, wait)
+            store(tile.busy_ages, i * width, busy_age)
         sum_u, sum_v, sum_v2 = sum_u + u, sum_v + v, multiply_add(v, v, sum_v2)
         sum_gap, sum_gap2 = sum_gap + gap, multiply_add(gap, gap, sum_gap2)
         sum_wait, sum_busy_age, sum_twin_wait = sum_wait + wait, sum_busy_age + busy_age, sum_twin_wait + twin_wait

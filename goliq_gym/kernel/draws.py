@@ -22,6 +22,7 @@ GROUP = 8
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_BITS_OF_ONE = np.float64(1.0).view(np.uint64)
 
 # A quantile function is held as polynomials on 16 pieces of each halving of each tail's probability.
 _PIECE_BITS = 4
@@ -66,7 +67,7 @@ def _uniform(z: np.uint64) -> float:
     z = (z ^ (z >> np.uint64(30))) * _FIRST_MULTIPLIER
     z = (z ^ (z >> np.uint64(27))) * _SECOND_MULTIPLIER
     z ^= z >> np.uint64(31)
-    return float(np.int64(z >> np.uint64(11)) | 1) * 2.0**-53
+    return np.uint64((z >> np.uint64(12)) | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @helper

@@ -10,7 +10,8 @@ from numba import njit
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = Path(__file__).parent
-_SOURCES = [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "observation.py", _FOLDER.parent / "schedules.py"]
+_ALSO_COMPILED = ("bounds.py", "observation.py", "schedules.py")
+_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
 _SOURCE_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
 
 

@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from goliq_gym.kernel import layout
+from goliq_gym.kernel.crew import crew
 from goliq_gym.kernel.cycle import run_cycles
 from goliq_gym.kernel.draws import sampler
 from goliq_gym.kernel.simd import WIDTH
@@ -22,13 +20,8 @@ MAX_RECORDED_PER_STEP = 50_000_000
 # Python sees Ctrl-C only between calls of the kernel, so a call gets a fraction of a second's work.
 _CUSTOMERS_PER_CALL = 50_000_000
 _FIRST_RING_SIZE = 4
+_OBSERVATION_SIZE, _INFO_SIZE = len(OBSERVATION_FIELDS), len(layout.INFO_FIELDS)
 _NO_TRACE = np.empty((0, 0, 0))
-
-
-@cache
-def _thread_pool(process: int, workers: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has pools of its own."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="goliq")
 
 
 class Simulator:
@@ -43,11 +36,14 @@ class Simulator:
         arrival_method, arrival_table = sampler(scenario.interarrival)
         service_method, service_table = sampler(scenario.service)
         self._constants = _model(scenario, arrival_method, service_method), arrival_table, service_table
-        self._tiles = [layout.new_tile() for _ in range(min(threads, -(-lanes // WIDTH)))]
+        self._tile = layout.new_tile()
+        # Threads spin, so more of them than cores would only take turns.
+        self._threads = min(threads, os.cpu_count() or 1, -(-lanes // WIDTH))
         self.lanes["ring_start"] = _FIRST_RING_SIZE * np.arange(lanes)
         self.lanes["ring_size"] = _FIRST_RING_SIZE
         self._cohorts = np.zeros(_FIRST_RING_SIZE * lanes, layout.COHORT)
         self._cohorts_used = len(self._cohorts)
+        self._lone_infos = np.zeros((1, _INFO_SIZE))
         self.customers(1)
 
     def reset(self, lanes: Sequence[int] | np.ndarray, generators: Sequence[np.random.Generator]) -> None:
@@ -77,34 +73,34 @@ class Simulator:
     def run(self, longest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Run one cycle of at most ``longest`` customers. Returns new arrays: observations, infos and traces."""
         count = len(self.lanes)
-        results = (
-            np.zeros((count, len(OBSERVATION_FIELDS)), np.float32),
-            np.zeros((count, len(layout.INFO_FIELDS))),
-            np.zeros((count, len(layout.TRACE_FIELDS), longest)) if self._record else _NO_TRACE,
-        )
-        if count == 1:
-            ring_full = self._call(0, 1, self._tiles[0], results)
-        else:
-            ring_full = False
-            threads = len(self._tiles)
-            most = max(1, int(_CUSTOMERS_PER_CALL / (max(longest, 1) * self._arrivals_per_customer)))
-            share = min(most, -(-count // (threads * WIDTH)) * WIDTH)
-            for start in range(0, count, share * threads):
-                ring_full |= self._call_on_threads(range(start, min(count, start + share * threads), share), results)
+        observations = np.empty((count, _OBSERVATION_SIZE), np.float32)
+        infos = np.empty((count, _INFO_SIZE))
+        traces = self._new_traces(longest) if self._record else _NO_TRACE
+        arrays = (*self._constants, self.lanes, self._cohorts, self.decisions, observations, infos, traces)
+        run = run_cycles if self._threads == 1 else crew(self._threads).run
+        most = int(_CUSTOMERS_PER_CALL / ((longest or 1) * self._arrivals_per_customer)) or 1
+        ring_full = False
+        for start in range(0, count, most):
+            ring_full |= run(start, min(start + most, count), self._tile, *arrays)
         if ring_full:
             self._grow_rings()
-        return results
+        return observations, infos, traces
 
-    def _call(self, start: int, stop: int, tile: np.ndarray, results: tuple[np.ndarray, ...]) -> bool:
-        return run_cycles(start, stop, *self._constants, self.lanes, self._cohorts, tile, self.decisions, *results)
+    def run_alone(self, decision: tuple[float, ...]) -> tuple[np.ndarray, list[float], np.ndarray]:
+        """``run`` for a single lane, where Python's overhead is most of the cost. Takes its column of ``decisions``."""
+        self.decisions[:, 0] = decision
+        observations, infos = np.empty((1, _OBSERVATION_SIZE), np.float32), self._lone_infos
+        traces = self._new_traces(int(decision[layout.CUSTOMERS])) if self._record else _NO_TRACE
+        (model, arrivals, services), tile = self._constants, self._tile
+        lanes, cohorts = self.lanes, self._cohorts
+        if run_cycles(
+            0, 1, tile, model, arrivals, services, lanes, cohorts, self.decisions, observations, infos, traces
+        ):
+            self._grow_rings()
+        return observations[0], infos.tolist()[0], traces
 
-    def _call_on_threads(self, starts: range, results: tuple[np.ndarray, ...]) -> bool:
-        jobs: list[tuple[Any, ...]] = [
-            (start, min(start + starts.step, starts.stop), tile, results)
-            for start, tile in zip(starts, self._tiles, strict=False)
-        ]
-        others = [_thread_pool(os.getpid(), len(self._tiles) - 1).submit(self._call, *job) for job in jobs[1:]]
-        return any([self._call(*jobs[0]), *(other.result() for other in others)])
+    def _new_traces(self, customers: int) -> np.ndarray:
+        return np.zeros((len(self.lanes), len(layout.TRACE_FIELDS), customers))
 
     def _grow_rings(self) -> None:
         """Move each full ring to the end of the pool at twice its size, so that memory follows each lane's backlog."""
@@ -114,7 +110,7 @@ class Simulator:
             size, start = int(lane["ring_size"]), self._cohorts_used
             self._cohorts_used += 2 * size
             if self._cohorts_used > len(self._cohorts):
-                pool = np.zeros(self._cohorts_used * 3 // 2, layout.COHORT)
+                pool = np.zeros(max(self._cohorts_used, 2 * len(self._cohorts)), layout.COHORT)
                 pool[:start] = self._cohorts[:start]
                 self._cohorts = pool
             numbers = np.arange(lane["oldest_cohort"], lane["next_cohort"])

@@ -80,8 +80,11 @@ def _entrant(name: str, agent: Any) -> Entrant:
     if isinstance(agent, str | Path):
         agent = _find(str(agent))
     knows = tuple(check_knows(getattr(agent, "knows", None) or getattr(_unwrap(agent), "knows", ())))
+    if isinstance(agent, OnlineSB3) and not agent.training_steps:
+        # Its models are seeded when they are built, so copies would not do.
+        agent = partial(type(agent), start=(agent.mu[0], agent.price[0]), **agent.options())
     if isinstance(agent, Agent) and not agent.training_steps:
-        return Entrant(name, partial(_Copies, agent), knows, is_rl=isinstance(agent, OnlineSB3))
+        return Entrant(name, partial(_Copies, agent), knows)
     if hasattr(agent, "predict") and not isinstance(agent, type):
         steps = getattr(agent, "training_steps", getattr(agent, "num_timesteps", None))
         return Entrant(name, partial(_Frozen, agent), knows, PRETRAINED, steps)

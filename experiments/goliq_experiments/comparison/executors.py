@@ -68,7 +68,9 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
     from loky import ProcessPoolExecutor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker, initargs=(os.getpid(),), env=one_thread)
+    # Loading torch would pass for a leak, and restart the worker.
+    variables = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
+    pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker, initargs=(os.getpid(),), env=variables)
     try:
         with _children_ignore_interrupts():
             pool.submit(int)  # Starts the workers.

@@ -10,6 +10,8 @@ from goliq_experiments.logs.table import Column
 HOUR, DAY = 3600.0, 86400.0
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE)
 _ORDER_SLACK = HOUR
+# A step back in time is midnight only if the pause that it then stands for is shorter than this.
+_LONGEST_NIGHT = 8 * HOUR
 
 
 def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) -> np.ndarray:
@@ -40,19 +42,20 @@ def pass_midnight(seconds: np.ndarray, column: Column) -> np.ndarray:
     if seconds.size < 2 or seconds.max() >= DAY or np.ptp(seconds) < 10 * HOUR:
         return seconds
     # Rows in order, forwards or backwards, rarely step the other way by more than a little.
-    readings = {direction: _days_in_order(seconds, direction) for direction in (1, -1)}
-    direction = min(readings, key=lambda direction: np.ptp(seconds + DAY * readings[direction]))
-    days = readings[direction]
+    steps = np.diff(seconds, prepend=seconds[0])
+    direction = -1 if np.sign(steps).sum() < -1 else 1
+    days = direction * np.cumsum(
+        (direction * steps < -_ORDER_SLACK).astype(int) - (direction * steps > DAY - _ORDER_SLACK)
+    )
     if np.ptp(days) > max(1, seconds.size // 10):
         return _unordered(seconds, column)
-    if days.any() and seconds.min() >= HOUR and seconds.max() < 13 * HOUR:
-        raise column.error(days != 0, "may be on a 12-hour clock or on the next day; add AM/PM or dates, or --group")
-    return seconds + DAY * days
-
-
-def _days_in_order(seconds: np.ndarray, direction: int) -> np.ndarray:
-    steps = direction * np.diff(seconds, prepend=seconds[0])
-    return direction * np.cumsum((steps < -_ORDER_SLACK).astype(int) - (steps > DAY - _ORDER_SLACK))
+    unwrapped = seconds + DAY * days
+    doubtful = (np.diff(days, prepend=0) != 0) & (np.abs(np.diff(unwrapped, prepend=seconds[0])) > _LONGEST_NIGHT)
+    if doubtful.any():
+        raise column.error(
+            doubtful, "may be on the next day, out of order or on a 12-hour clock; add dates or AM/PM, or use --group"
+        )
+    return unwrapped
 
 
 def _unordered(seconds: np.ndarray, column: Column) -> np.ndarray:

@@ -110,7 +110,7 @@ def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
     """Whether "4,5" is one number: other lines have no comma, or the header has none."""
     first_value = next((i for i, line in enumerate(lines) if line[0].isdigit()), len(lines))
     header, values = lines[:first_value][-1:], lines[first_value:]
-    if not all("," not in line or _NUMBER_WITH_COMMAS.fullmatch(line) for line in values):
+    if not values or not all("," not in line or _NUMBER_WITH_COMMAS.fullmatch(line) for line in values):
         return False
     return "," not in header[0] if header else decimal == "," or any("," not in line for line in values)
 

@@ -14,6 +14,8 @@ from goliq_experiments.logs.timestamps import parse_timestamps
 
 NUMBERS, CLOCK, TIMESTAMPS = "plain numbers", "times of day", "dates with times"
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{2,4}(?![\d.,])(?<!\.\d{3})|.*[\da-z,] \d\d?:\d\d", re.IGNORECASE)
+# The years 2000 to 2100, as a spreadsheet counts days.
+_SERIAL_DATES = (36_526, 73_051)
 _MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none"))
 
 
@@ -91,6 +93,10 @@ class ValueReader:
             )
         else:
             values[present] = parse_numbers(part, self._options.decimal, self._table.delimiter)
+            if np.nanmin(values) > _SERIAL_DATES[0] and np.nanmax(values) < _SERIAL_DATES[1] and _is_dense(values):
+                self._table.notes.append(
+                    f"column {column.name!r} may hold a spreadsheet's dates; its unit is then days"
+                )
         return Instants(column, values, kind)
 
     def _two_parts(self, column: Column) -> str:
@@ -104,6 +110,10 @@ class ValueReader:
         reading, other = ("mm:ss", "hh:mm") if stopwatch else ("hh:mm", "mm:ss")
         self._table.notes.append(f"column {column.name!r} is read as {reading}; use --clock {other} if that is wrong")
         return reading
+
+
+def _is_dense(values: np.ndarray) -> bool:
+    return bool(np.nanmax(values) - np.nanmin(values) < 0.05 * values.size)
 
 
 def _present(column: Column, allow_missing: bool, zero_is_missing: bool) -> tuple[np.ndarray, Column, str]:
