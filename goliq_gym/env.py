@@ -103,7 +103,7 @@ class QueueEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         observation, values, traces = simulator.run_alone((mu, price, rate, cost, customers))
         self._cycle += 1
 
-        info = dict(zip(INFO_FIELDS, values))  # noqa: B905 - Passing the keyword is slow.
+        info: dict[str, Any] = dict(zip(INFO_FIELDS, values))  # noqa: B905 - Passing the keyword is slow.
         if self._record:
             info["trace"] = dict(zip(TRACE_FIELDS, traces[0], strict=True))
         if self._renderer:

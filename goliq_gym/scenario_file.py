@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,9 @@ MAX_FILE_BYTES = 250_000_000
 
 _FIELDS = [field.name for field in dataclasses.fields(Scenario)]
 _REQUIRED = ("demand", "staffing_cost", "mu_bounds", "price_bounds")
+_LONG_SAMPLES = re.compile(
+    r'^((interarrival|service) = \{ kind = "empirical", samples = \[\n)([-+\d.e, \n]{1000,}),\n\]', re.MULTILINE
+)
 _SHAPES: dict[str, type] = {
     "exponential": distributions.Exponential,
     "deterministic": distributions.Deterministic,
@@ -60,11 +65,28 @@ def _find(source: PathLike) -> Scenario:
             return PRESETS[check_name(source, PRESETS, "preset")]
     content = read_bytes(source, MAX_FILE_BYTES)
     try:
-        return from_table(tomllib.loads(decode_text(content)))
+        return from_table(_parse_toml(decode_text(content)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{source} is not valid TOML: {error}") from None
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    """tomllib takes seconds for a million numbers, so long lists of samples, as saved here, go round it."""
+    long_lists: dict[str, list[float]] = {}
+
+    def set_aside(match: re.Match[str]) -> str:
+        try:
+            long_lists[match[2]] = json.loads(f"[{match[3]}]")
+        except ValueError:
+            return match[0]
+        return match[1] + "\n" * (match[3].count("\n") + 1) + "]"  # Errors further on keep their line numbers.
+
+    table = tomllib.loads(_LONG_SAMPLES.sub(set_aside, text))
+    for field, samples in long_lists.items():
+        table.setdefault(field, {})["samples"] = samples
+    return table
 
 
 def from_table(table: dict[str, Any]) -> Scenario:

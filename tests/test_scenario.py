@@ -151,7 +151,9 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, old, new, message):
 
 def test_every_kind_survives_saving(tmp_path):
     scenarios = [*g.PRESETS.values(), *map(random_scenario, range(10))]
-    scenarios += [g.load_scenario(service=shape, cycle_length=5) for shape in [*SHAPES, g.Empirical(np.arange(30) / 7)]]
+    scenarios += [
+        g.load_scenario(service=shape, cycle_length=5) for shape in [*SHAPES, g.Empirical(np.arange(300) / 7)]
+    ]
     for scenario in scenarios:
         g.save_scenario(scenario, tmp_path / "s.toml", comment="two\nlines \x07")
         assert g.load_scenario(tmp_path / "s.toml") == scenario

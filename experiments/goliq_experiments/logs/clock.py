@@ -1,6 +1,7 @@
 """Times written with colons, and times of day that pass midnight."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,15 @@ _LONGEST_NIGHT = 8 * HOUR
 def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) -> np.ndarray:
     """Seconds. ``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A duration may be a bare 0."""
     codes, texts = pd.factorize(column.cells.to_numpy())
-    seconds = np.array([_seconds(text, two_parts, is_duration) for text in texts])[codes]
+    # A day has few whole seconds, so with its fraction set aside a time has usually been read before.
+    read = cache(lambda text: _seconds(text, two_parts, is_duration))
+    parts = (text.partition(".") for text in texts.tolist())
+    seconds = np.array(
+        [
+            read(whole + ".0") + float(dot + tail) if tail.isdecimal() else read(whole + dot + tail)
+            for whole, dot, tail in parts
+        ]
+    )[codes]
     if np.isnan(seconds).any():
         raise column.error(np.isnan(seconds), "is not a time like 1:23:45, as others in the column are; correct it")
     return seconds

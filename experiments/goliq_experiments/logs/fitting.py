@@ -102,8 +102,10 @@ def _doubts(values: np.ndarray, words: str) -> list[str]:
 
 def _doubts_about_one_server(samples: Samples, summaries: dict[str, Any]) -> list[str]:
     doubts = []
-    if count := samples.overlapping_services:
-        doubts.append(f"{count:,} services overlap an earlier one, as with several servers; GI/GI/1 has one")
+    if (share := samples.overlapping_services) > 0:
+        doubts.append(
+            f"{100 * share:.3g}% of services overlap an earlier one, as with several servers; GI/GI/1 has one"
+        )
     if len(summaries) == 2 and (load := summaries["service"]["mean"] / summaries["interarrival"]["mean"]) >= 1:
         doubts.append(f"one server would be overloaded (load {load:.3g}), if both columns are in the same unit")
     return doubts

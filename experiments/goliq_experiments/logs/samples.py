@@ -12,6 +12,8 @@ from goliq_experiments.logs.table import Column, LogTable
 from goliq_experiments.logs.values import CLOCK, NUMBERS, TIMESTAMPS, Instants, ValueReader, kind_of
 from goliq_gym.files import PathLike
 
+_OVERLAP_ROWS = 100_000
+
 
 @dataclass
 class Samples:
@@ -22,7 +24,7 @@ class Samples:
     service: np.ndarray | None = None
     interarrival: np.ndarray | None = None
     in_seconds: dict[str, bool] = field(default_factory=dict)
-    overlapping_services: int = 0
+    overlapping_services: float = 0.0
 
 
 def read_samples(path: PathLike, wanted: dict[str, str | None], skip_missing: bool, options: ReadOptions) -> Samples:
@@ -38,23 +40,24 @@ def read_samples(path: PathLike, wanted: dict[str, str | None], skip_missing: bo
             samples.notes.append(f"rows with no {what} are left out: {missing.sum():,}, from row {first} on")
         return ~missing
 
-    def start_and_length(allow_missing: bool) -> tuple[Instants, np.ndarray]:
-        start, end = (reader.instants(columns[role], allow_missing, groups) for role in ("start", "end"))
+    def start_and_length(allow_missing: bool, rows: int) -> tuple[Instants, np.ndarray]:
+        heads = (Column(columns[role].name, columns[role].cells.iloc[:rows]) for role in ("start", "end"))
+        start, end = (reader.instants(head, allow_missing, groups[:rows]) for head in heads)
         return start, end.since(start)
 
     if "service" in columns:
         services = reader.durations(columns["service"], skip_missing)
         samples.service = services[present(services, "service time")]
         samples.in_seconds["service"] = kind_of(columns["service"].cells.iloc[:1000].tolist()) != NUMBERS
-        # Starts and ends serve only a warning here, so faults in them do not stop the fit.
+        # Starts and ends serve only a warning here, so the first rows will do, and faults in them stop nothing.
         with suppress(KeyError, ValueError):
-            samples.overlapping_services = _count_overlaps(*start_and_length(True), groups)
+            samples.overlapping_services = _overlapping_share(*start_and_length(True, _OVERLAP_ROWS), groups)
     elif "start" in columns and "end" in columns:
-        start, services = start_and_length(skip_missing)
+        start, services = start_and_length(skip_missing, rows)
         samples.service = services[present(services, "start or end")]
         samples.in_seconds["service"] = start.kind != NUMBERS
         with suppress(ValueError):
-            samples.overlapping_services = _count_overlaps(start, services, groups)
+            samples.overlapping_services = _overlapping_share(start, services, groups)
 
     if "arrival" in columns:
         arrivals = reader.instants(columns["arrival"], skip_missing, groups)
@@ -146,8 +149,9 @@ def _gaps(arrivals: Instants, groups: np.ndarray, present: np.ndarray, notes: li
     return arrivals.tidy(np.diff(times[order])[np.diff(groups[order]) == 0])
 
 
-def _count_overlaps(start: Instants, lengths: np.ndarray, groups: np.ndarray) -> int:
+def _overlapping_share(start: Instants, lengths: np.ndarray, groups: np.ndarray) -> float:
+    groups = groups[: lengths.size]
     rows = pd.DataFrame({"group": groups, "start": start.in_sequence(groups), "length": lengths}).dropna()
     rows = rows.sort_values(["group", "start", "length"])
     busy_until = (rows["start"] + rows["length"]).groupby(rows["group"]).cummax().groupby(rows["group"]).shift()
-    return int((busy_until - rows["start"] > 1e-4 * rows["length"].mean()).sum())
+    return float((busy_until - rows["start"] > 1e-4 * rows["length"].mean()).mean())

@@ -22,7 +22,7 @@ def parse_timestamps(column: Column, date_order: str | None, groups: np.ndarray 
         return seconds
 
     # The time starts at the last space before the first colon. A spreadsheet leaves out a time of 0:00.
-    cuts = [max(cell.rfind(" ", 0, cell.find(":")), 0) if ":" in cell else len(cell) for cell in cells]
+    cuts = [cell.rfind(" ", 0, cell.find(":")) if ":" in cell else len(cell) for cell in cells]
     times = [cell[cut + 1 :] or "0:00" for cell, cut in zip(cells, cuts, strict=True)]
     codes, dates = pd.factorize(np.array([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)], object))
     words = pd.Series([" ".join(re.findall(r"[^\W_]+", date)) for date in dates], dtype=object)
