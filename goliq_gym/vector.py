@@ -134,6 +134,7 @@ class QueueVectorEnv(VectorEnv):
 
     def _restart(self, lanes: np.ndarray) -> None:
         self._simulator.reset(lanes, [self._generators[lane] for lane in lanes.tolist()])
+        self._observations = self._observations.copy()  # An unpickled array may be read-only.
         self._observations[lanes] = 0.0
         self._take_stock()
         if self.render_mode:

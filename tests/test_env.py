@@ -69,7 +69,15 @@ def test_a_function_that_fails_between_its_checked_points_is_caught():
             target.step(actions)
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def pickled_with_read_only_arrays(env):
+    buffers = []
+    data = pickle.dumps(env, protocol=5, buffer_callback=buffers.append)
+    return pickle.loads(data, buffers=[bytes(buffer.raw()) for buffer in buffers])
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env)), pickled_with_read_only_arrays]
+)
 @pytest.mark.parametrize("lanes", [None, 20])
 def test_a_copy_in_mid_episode_continues_identically(clone, lanes):
     keywords = {"scenario": "mm1-unstable", "service": g.Lognormal(2), "max_episode_steps": 60, "render_mode": "ansi"}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Simulator:
         self._cohorts_used = len(self._cohorts)
         self._lone_infos = np.zeros((1, _INFO_SIZE))
         self.customers(1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Ray and Dask hand back read-only arrays, and no copy keeps the tile's alignment.
+        arrays = {name: value.copy() for name, value in state.items() if isinstance(value, np.ndarray)}
+        self.__dict__.update(state | arrays, _tile=layout.new_tile())
 
     def reset(self, lanes: Sequence[int] | np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         """Empty these lanes, and key their two streams from their generators."""

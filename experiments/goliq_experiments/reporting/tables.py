@@ -49,7 +49,7 @@ _COLUMNS: dict[str, Callable[[Entry], str]] = {
     "95th pct": lambda entry: number(entry["regret"]["p95"]),
     "beats goliq": lambda entry: percent(entry["beats_goliq"]),
     "final gap": lambda entry: f"{entry['unstable']:.1%} unstable" if entry["unstable"] else percent(entry["gap"], 2),
-    "over- loaded": lambda entry: percent(entry["overloaded"], 1),
+    "overloaded": lambda entry: percent(entry["overloaded"], 1),
     "runs": lambda entry: f"{entry['runs']:,}",
     "time": lambda entry: f"{entry['seconds']:.1f} s",
     "knows": lambda entry: ", ".join(entry["knows"]) or "bounds only",

@@ -1,0 +1,15 @@
+"""Train Stable-Baselines3's PPO on the native vector environment, and score it. Needs the extra sb3."""
+
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from goliq_baselines import TrainedPolicy, sb3_vec_env
+from goliq_experiments import evaluate
+
+envs = VecNormalize(VecMonitor(sb3_vec_env(64, scenario="mm1", stagger=True)), gamma=0.5)
+settings = {"gamma": 0.5, "n_steps": 64, "batch_size": 512, "learning_rate": 1e-3}
+model = PPO("MlpPolicy", envs, policy_kwargs={"log_std_init": -1.5}, seed=0, **settings)
+model.learn(40_000)  # A taste. `goliq train` takes a million steps.
+
+TrainedPolicy.from_sb3(model, "mm1").save("ppo.json")
+print(evaluate("ppo.json", runs=50))
