@@ -107,6 +107,14 @@ def test_an_edited_agent_does_not_resume_the_old_ones_results(folder):
     assert "different agents or code" in goliq(*JOB, "--out", "out", cwd=folder).stderr
 
 
+def test_ctrl_c_inside_a_callback_from_c_still_stops_quietly(folder):
+    interrupt = "import ctypes, signal; ctypes.CFUNCTYPE(None)(lambda: signal.default_int_handler(2, None))()"
+    (folder / "mine.py").write_text(AGENT.replace("""print("an agent's chatter")""", interrupt))
+    result = goliq(*JOB, cwd=folder)
+    assert (result.returncode, result.stdout) == (130, "")
+    assert "Traceback" not in result.stderr
+
+
 def test_ctrl_c_stops_training(tmp_path):
     process = start([*GOLIQ, "train", "--out", "out", "--steps", "100000000"], tmp_path)
     wait_for((tmp_path / "out").exists)

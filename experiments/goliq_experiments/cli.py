@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import os
 import shutil
 import sys
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
+from rich.console import Console
 from typer import Argument, Option
 
 import goliq_experiments
@@ -247,7 +249,17 @@ def _survive_narrow_encodings(stream: TextIO) -> None:
         reconfigure(errors="replace")
 
 
+def _exit_on_lost_interrupt(unraisable: Any) -> None:
+    """Ctrl-C inside a callback from C, as while numba compiles, cannot be raised. No file is ever half written."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        Console(stderr=True).show_cursor()
+        print("\ninterrupted", file=sys.stderr, flush=True)
+        os._exit(130)
+    sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
+    sys.unraisablehook = _exit_on_lost_interrupt
     _survive_narrow_encodings(sys.stdout)
     try:
         status = app(sys.argv[1:] or ["--help"], prog_name="goliq", standalone_mode=False)
