@@ -6,7 +6,7 @@ from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 from goliq_baselines import TrainedPolicy, sb3_vec_env
 from goliq_experiments import evaluate
 
-envs = VecNormalize(VecMonitor(sb3_vec_env(64, scenario="mm1", stagger=True)), gamma=0.5)
+envs = VecNormalize(VecMonitor(sb3_vec_env(64, scenario="mm1", stagger=True)), norm_obs=False, gamma=0.5)
 settings = {"gamma": 0.5, "n_steps": 64, "batch_size": 512, "learning_rate": 1e-3}
 model = PPO("MlpPolicy", envs, policy_kwargs={"log_std_init": -1.5}, seed=0, **settings)
 model.learn(40_000)  # A taste. `goliq train` takes a million steps.

@@ -34,14 +34,16 @@ def sb3_vec_env(num_envs: int = 1, *, stagger: bool = False, **keywords: Any) ->
 def pretrain(
     scenario: Scenario, algorithm: str, reward: str, steps: int, seed: int, on_step: Callable[[Any], None]
 ) -> Any:
-    """Train a model under VecNormalize, and return it. ``on_step`` gets the model after every step of all lanes."""
+    """Train a model on scaled rewards, and return it. ``on_step`` gets the model after every step of all lanes."""
     lanes, settings = SETTINGS[algorithm]
     env = sb3_vec_env(lanes, stagger=True, scenario=scenario, reward=reward)
     from stable_baselines3.common.vec_env import VecNormalize
 
     from goliq_baselines.sb3_learner import make_model, one_torch_thread
 
-    model = make_model(algorithm, VecNormalize(env, gamma=settings["gamma"]), settings, seed)
+    # Observations are of order one already. Standardising them magnifies the last decision, which hardly varies in
+    # training, and the policy can then get stuck repeating a bad one.
+    model = make_model(algorithm, VecNormalize(env, norm_obs=False, gamma=settings["gamma"]), settings, seed)
 
     def callback(_locals: Any, _globals: Any) -> bool:
         on_step(model)
