@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from goliq_experiments import reproduce
+from goliq_experiments.reproduction import run
 from goliq_experiments.reproduction.claims import growth, printed_as
 from goliq_experiments.reproduction.run import EXPERIMENTS
 from helpers import goliq
@@ -41,6 +42,22 @@ def test_the_qualitative_result(name, tmp_path):
     finals = pd.read_csv(tmp_path / f"{name}.csv").groupby("series")["regret"].last()
     for series in finals.index[finals.index.str.startswith("goliq-auto")]:
         assert finals[series] < finals[series.replace("-auto", "")] / 5
+
+
+def test_several_jobs_give_the_same_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "EXPERIMENTS", {name: EXPERIMENTS[name] for name in ("pricing", "market-size")})
+    alone, together = (reproduce(runs=3, out=tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))
+    assert list(alone.items()) == list(together.items())
+    for name in ("pricing.csv", "market-size.png", "report.md"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+@pytest.mark.parametrize("name", ["pricing.csv", "pricing.pdf", "claims.json", "report.md"])
+def test_a_file_from_something_else_is_kept(name, tmp_path):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(ValueError, match=f"already has {name}"):
+        reproduce("pricing", out=tmp_path)
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_the_rules_behind_the_verdicts():

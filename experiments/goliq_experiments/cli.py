@@ -131,6 +131,7 @@ def reproduce(
     seed: Seed = 0,
     out: Folder = None,
     overwrite: Overwrite = False,
+    jobs: Annotated[int | None, Option(help="Experiments at once; by default one for each core.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run the paper's experiments and check each of its claims."""
@@ -141,7 +142,9 @@ def reproduce(
         _show(as_json, titles, "\n".join(f"{key:16}{title}" for key, title in titles.items()))
         return
     out = out or _default_folder("reproduce", name, runs, seed)
-    claims = goliq_experiments.reproduce(name, runs=runs, seed=seed, out=out, overwrite=overwrite, progress=True)
+    claims = goliq_experiments.reproduce(
+        name, runs=runs, seed=seed, out=out, overwrite=overwrite, jobs=jobs, progress=True
+    )
     document = {"experiments": {key: [dataclasses.asdict(claim) for claim in found] for key, found in claims.items()}}
     _show(as_json, document, plain_text(claims), f"Report: {out / 'report.html'}")
 

@@ -27,7 +27,7 @@ def run_pieces(pieces: Sequence[Piece], jobs: int = 1, scheduler: str | None = N
     if not pieces or (scheduler is None and jobs == 1):
         yield from enumerate(map(run_piece, pieces))
         return
-    with _local_pool(jobs) if scheduler is None else _cluster(scheduler) as executor:
+    with local_pool(jobs) if scheduler is None else _cluster(scheduler) as executor:
         waiting = enumerate(pieces)
         running: dict[Future[Outcome], int] = {}
         in_flight = 2 * jobs if scheduler is None else _PIECES_IN_FLIGHT
@@ -63,7 +63,7 @@ def _run_pickled(payload: bytes) -> Outcome:
 
 
 @contextmanager
-def _local_pool(jobs: int) -> Iterator[Executor]:
+def local_pool(jobs: int) -> Iterator[Executor]:
     # Unlike the standard library's pool, loky's needs no `__main__` guard and can kill its workers.
     from loky import ProcessPoolExecutor
 
