@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -36,9 +37,24 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def start(command, cwd, **variables):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, cwd=cwd, env=os.environ | variables, start_new_session=True, **pipes)
+@pytest.fixture
+def start():
+    """Start a command as a terminal would. Whatever is still running at the test's end is killed."""
+    processes = []
+
+    def hear_ctrl_c():  # A test run in the background passes on its deafness otherwise.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def launch(command, cwd, **variables):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        terminal = {"start_new_session": True, "preexec_fn": hear_ctrl_c}
+        processes.append(subprocess.Popen(command, cwd=cwd, env=os.environ | variables, **terminal, **pipes))
+        return processes[-1]
+
+    yield launch
+    for process in processes:
+        with process, contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def regret(output):
@@ -87,7 +103,7 @@ def test_bad_input_gets_one_line_and_status_2(folder, arguments, cause):
 
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "1"), (signal.SIGINT, "2"), (signal.SIGKILL, "2")])
-def test_a_stopped_comparison_is_quiet_and_resumes(folder, stop, jobs):
+def test_a_stopped_comparison_is_quiet_and_resumes(folder, start, stop, jobs):
     process = start([*GOLIQ, *JOB, "--out", "out", "--jobs", jobs], folder, PAUSE="1")
     wait_for(lambda: list(folder.glob("out/pieces/*.npz")))
     # A terminal sends Ctrl-C to the whole group. A kill hits the parent alone, and its workers must follow it.
@@ -115,7 +131,7 @@ def test_ctrl_c_inside_a_callback_from_c_still_stops_quietly(folder):
     assert "Traceback" not in result.stderr
 
 
-def test_ctrl_c_stops_training(tmp_path):
+def test_ctrl_c_stops_training(tmp_path, start):
     process = start([*GOLIQ, "train", "--out", "out", "--steps", "100000000"], tmp_path)
     wait_for((tmp_path / "out").exists)
     os.killpg(process.pid, signal.SIGINT)
@@ -123,27 +139,22 @@ def test_ctrl_c_stops_training(tmp_path):
     assert process.returncode == 130
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder, start):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = str(probe.getsockname()[1])
     address, dask, elsewhere = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"], folder / "elsewhere"
     elsewhere.mkdir()  # The workers cannot import mine.py from there.
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    cluster = [start([*dask, "scheduler", "--port", port, *local], elsewhere)]
+    start([*dask, "scheduler", "--port", port, *local], elsewhere)
     worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
-    cluster += [start(worker, elsewhere, PAUSE="1", MARKS=str(folder)) for _ in range(2)]
-    try:
-        assert any("Registered to" in line for line in cluster[1].stderr)
-        cluster += [client := start([*GOLIQ, *JOB, "--out", "out", "--scheduler", address], folder)]
-        wait_for((folder / f"{cluster[1].pid}.running").exists)
-        cluster[1].kill()
-        assert not (folder / "out" / "results.json").exists()
-        output, errors = client.communicate(timeout=180)
-    finally:
-        for process in cluster:
-            process.kill()
-            process.communicate()
+    victim, survivor = (start(worker, elsewhere, PAUSE="1", MARKS=str(folder)) for _ in range(2))
+    assert any("Registered to" in line for line in victim.stderr)
+    client = start([*GOLIQ, *JOB, "--out", "out", "--scheduler", address], folder)
+    wait_for((folder / f"{victim.pid}.running").exists)
+    victim.kill()
+    assert not (folder / "out" / "results.json").exists()
+    output, errors = client.communicate(timeout=180)
     assert client.returncode == 0, errors
-    assert (folder / f"{cluster[2].pid}.running").exists()
+    assert (folder / f"{survivor.pid}.running").exists()
     assert regret(output) == regret(goliq(*JOB, "--out", "local", cwd=folder).stdout)
