@@ -25,7 +25,9 @@ test-oldest:
 	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[dev]"
 	.venv-oldest/bin/pytest -q -n 2 --dist loadfile
 
+# pip writes bytecode on one core, compileall on all. Both skip a library's files for other Python versions.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib || true
 	touch $@

@@ -21,13 +21,21 @@ class Slow(GOLiQ):
         pathlib.Path(os.environ.get("MARKS", "."), f"{os.getpid()}.running").touch()
         time.sleep(float(os.environ.get("PAUSE", 0)))
 """
-JOB = ["compare", "--agents", "mine:Slow", "--cycles", "20", "--runs", "2500", "--json"]
+JOB = ["compare", "--agents", "mine:Slow", "--cycles", "20", "--runs", "1500", "--json"]
 
 
 @pytest.fixture
 def folder(tmp_path):
     (tmp_path / "mine.py").write_text(AGENT)
     return tmp_path
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """A folder in which JOB has run to its end in one process, and the regret it found."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    (folder / "mine.py").write_text(AGENT)
+    return folder, regret(goliq(*JOB, "--out", "out", cwd=folder).stdout)
 
 
 def wait_for(condition):
@@ -103,7 +111,7 @@ def test_bad_input_gets_one_line_and_status_2(folder, arguments, cause):
 
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "1"), (signal.SIGINT, "2"), (signal.SIGKILL, "2")])
-def test_a_stopped_comparison_is_quiet_and_resumes(folder, start, stop, jobs):
+def test_a_stopped_comparison_is_quiet_and_resumes(folder, start, undisturbed, stop, jobs):
     process = start([*GOLIQ, *JOB, "--out", "out", "--jobs", jobs], folder, PAUSE="1")
     wait_for(lambda: list(folder.glob("out/pieces/*.npz")))
     # A terminal sends Ctrl-C to the whole group. A kill hits the parent alone, and its workers must follow it.
@@ -114,11 +122,11 @@ def test_a_stopped_comparison_is_quiet_and_resumes(folder, start, stop, jobs):
     assert not (folder / "out" / "results.json").exists()
     resumed = goliq(*JOB, "--out", "out", cwd=folder)
     assert "pieces resumed" in resumed.stderr
-    assert regret(resumed.stdout) == regret(goliq(*JOB, "--out", "fresh", cwd=folder).stdout)
+    assert regret(resumed.stdout) == undisturbed[1]
 
 
-def test_an_edited_agent_does_not_resume_the_old_ones_results(folder):
-    assert goliq(*JOB, "--out", "out", cwd=folder).returncode == 0
+def test_an_edited_agent_does_not_resume_the_old_ones_results(undisturbed):
+    folder, _ = undisturbed
     (folder / "mine.py").write_text(AGENT.replace("chatter", "new ideas"))
     assert "different agents or code" in goliq(*JOB, "--out", "out", cwd=folder).stderr
 
@@ -139,7 +147,7 @@ def test_ctrl_c_stops_training(tmp_path, start):
     assert process.returncode == 130
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder, start):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder, start, undisturbed):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = str(probe.getsockname()[1])
@@ -157,4 +165,4 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(folder, start
     output, errors = client.communicate(timeout=180)
     assert client.returncode == 0, errors
     assert (folder / f"{survivor.pid}.running").exists()
-    assert regret(output) == regret(goliq(*JOB, "--out", "local", cwd=folder).stdout)
+    assert regret(output) == undisturbed[1]

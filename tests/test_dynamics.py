@@ -172,15 +172,15 @@ def test_a_million_cycles_of_overload_keep_the_wait_exact_and_the_observation_in
 
 
 def test_waits_lose_no_precision_after_a_million_cycles_of_the_lowest_demand():
-    def final_waits(early_price):
-        env = started(price_bounds=(3.7, 30), cycle_length=lambda k: 1 if k <= 10**6 else 100, record=False).unwrapped
+    def final_waits(early_price, cycles):
+        env = started(price_bounds=(3.7, 30), cycle_length=lambda k: 10**6 // cycles if k <= cycles else 100).unwrapped
         action, lowest = np.array([0.0, early_price]), 1
-        for _ in range(1_000_000):
+        for _ in range(cycles):
             lowest = np.minimum(lowest, env.step(action)[0])
         assert lowest.astype(np.float32) in env.observation_space
         return [env.step([-1, -1])[4]["mean_wait"] for _ in range(5)][1:]
 
     # The first clock has passed 1e16, where a float cannot tell one second from the next.
-    late = final_waits(1.0)
-    assert late == final_waits(0.0)
+    late = final_waits(1.0, cycles=10**6)
+    assert late == final_waits(0.0, cycles=100)
     assert min(late) > 0

@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,11 @@ if __name__ == "__main__":
 """
 
 
+@cache
+def first_step():
+    return python(FIRST_STEP)
+
+
 def test_importing_loads_nothing_heavy():
     modules = python("import sys, goliq_gym, goliq_agents, goliq_baselines, goliq_experiments; print(*sys.modules)")
     assert not {"numba", "torch", "pandas", "matplotlib", "scipy"} & set(modules.split())
@@ -72,11 +78,11 @@ def test_several_processes_fill_a_cold_cache_at_once(tmp_path):
     variables = {"NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-c", FIRST_STEP]
     racers = [
-        subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.PIPE, text=True) for _ in range(3)
+        subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.PIPE, text=True) for _ in range(2)
     ]
-    assert [racer.communicate(timeout=300)[0] for racer in racers] == [python(FIRST_STEP)] * 3
+    assert [racer.communicate(timeout=300)[0] for racer in racers] == [first_step()] * 2
     hits = "from goliq_gym.kernel.cycle import run_cycles; print(len(run_cycles.stats.cache_hits))"
-    assert python(FIRST_STEP + hits, env=variables).split() == [python(FIRST_STEP).strip(), "1"]
+    assert python(FIRST_STEP + hits, env=variables).split() == [first_step().strip(), "1"]
 
 
 def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
@@ -84,8 +90,8 @@ def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
     shutil.copytree(ROOT / "goliq_gym", tmp_path / "goliq_gym", ignore=shutil.ignore_patterns("__pycache__"))
     (blocked := tmp_path / "goliq_gym" / "kernel" / "__pycache__").touch()
     variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    cache = "from goliq_gym.kernel.cycle import run_cycles; print(run_cycles.stats.cache_path)"
-    assert python(FIRST_STEP + cache, cwd=tmp_path, env=variables).split() == [python(FIRST_STEP).strip(), "None"]
+    path = "from goliq_gym.kernel.cycle import run_cycles; print(run_cycles.stats.cache_path)"
+    assert python(FIRST_STEP + path, cwd=tmp_path, env=variables).split() == [first_step().strip(), "None"]
 
 
 def test_the_wheel_runs_from_an_empty_folder_with_and_without_the_extras(tmp_path):

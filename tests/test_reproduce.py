@@ -45,10 +45,10 @@ def test_the_qualitative_result(name, tmp_path):
 
 
 def test_several_jobs_give_the_same_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "EXPERIMENTS", {name: EXPERIMENTS[name] for name in ("pricing", "market-size")})
+    monkeypatch.setattr(run, "EXPERIMENTS", {name: EXPERIMENTS[name] for name in ("pricing", "staffing")})
     alone, together = (reproduce(runs=3, out=tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))
     assert list(alone.items()) == list(together.items())
-    for name in ("pricing.csv", "market-size.png", "report.md"):
+    for name in ("pricing.csv", "staffing.png", "report.md"):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
 
 
