@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/goliq compare --scenario mm1 --out goliq-results/demo --overwrite
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -23,7 +23,7 @@ bench: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install -q -c constraints-oldest.txt -e ".[dev]"
-	.venv-oldest/bin/pytest -q -n 2 --dist loadfile
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal
 
 # pip writes bytecode on one core, compileall on all. Both skip a library's files for other Python versions.
 $(INSTALLED): pyproject.toml constraints.txt
