@@ -1,8 +1,10 @@
 import csv
 import json
+import signal
 from functools import partial
 from html.parser import HTMLParser
 
+import loky
 import numpy as np
 import pytest
 import stable_baselines3 as sb3
@@ -76,6 +78,14 @@ def test_processes_give_the_same_numbers():
     serial, parallel = (compare(scenario, ["goliq", "ppo", "sac", Still], jobs=jobs, **SMALL) for jobs in (1, 2))
     assert set(serial.table()["status"]) == {"ok"}
     assert without_times(serial) == without_times(parallel)
+
+
+def test_ctrl_c_while_the_workers_start_is_not_lost(monkeypatch):
+    monkeypatch.setattr(loky.ProcessPoolExecutor, "submit", lambda *_: signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), executors.local_pool(2):
+        pass
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
 
 
 def test_protocols_are_ranked_apart_and_scenarios_share_one_table():

@@ -15,6 +15,7 @@ from goliq_experiments.comparison.results import Results
 from goliq_experiments.progress import progress_bar
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.figures import new_figure, save_figure, styled
+from goliq_experiments.reporting.tables import number
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario, load_scenario
 from goliq_gym.arguments import reward_sign
@@ -116,8 +117,9 @@ def _draw_curve(curve: list[dict[str, float]], stem: Path) -> None:
         figure, (axes,) = new_figure()
         regrets = [point["regret"] for point in curve]
         axes.set_yscale("symlog", linthresh=max(min(map(abs, regrets)), 1e-6))
+        axes.yaxis.set_major_formatter(lambda value, _: number(value))
         axes.plot([point["steps"] for point in curve], regrets, marker="o")
         axes.axhline(0, color="0.6", linewidth=0.8)
-        axes.set(xlabel="training steps", ylabel="mean regret after 1,000 cycles (logarithmic away from 0)")
+        axes.set(xlabel="training steps", ylabel="mean regret after 1,000 cycles\n(logarithmic away from 0)")
         axes.set_title(f"The frozen policy on {_VALIDATION_RUNS} validation runs")
         save_figure(figure, stem)

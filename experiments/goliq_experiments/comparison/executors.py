@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import cloudpickle
@@ -72,7 +73,7 @@ def local_pool(jobs: int) -> Iterator[Executor]:
     variables = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
     pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker, initargs=(os.getpid(),), env=variables)
     try:
-        with _children_ignore_interrupts():
+        with _interrupts_postponed():
             pool.submit(int)  # Starts the workers.
         yield pool
     finally:
@@ -80,19 +81,26 @@ def local_pool(jobs: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def _children_ignore_interrupts() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. Workers inherit this setting, so they stay quiet even while starting."""
-    if threading.current_thread() is not threading.main_thread():
+def _interrupts_postponed() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers inherit the blocked signal, so they stay quiet while starting."""
+    if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
         yield
         return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    resource_tracker.ensure_running()  # Its start would unblock the signal.
+    heard = []
+    handler = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         signal.signal(signal.SIGINT, handler)
+    if heard:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # Whatever an agent prints stays out of the JSON on standard output.
 
     def exit_with_parent() -> None:
