@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 import goliq_gym as g
 from goliq_experiments import compare, fit
 from goliq_experiments.logs import sources
+from goliq_experiments.logs.clock import parse_clock
+from goliq_experiments.logs.table import Column
 from helpers import goliq, started
 
 ORIGIN = dt.datetime(2024, 1, 12, 23, 40)
@@ -134,6 +137,18 @@ def test_shuffled_times_of_day_around_midnight(tmp_path_factory, order):
     path = tmp_path_factory.mktemp("log") / "log.csv"
     path.write_text("arrival\n" + "\n".join(f"{instant(a):%H:%M:%S}" for a in order))
     assert_reads(fit(path), services=[])
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.from_regex(r"[0-9]{2}:[0-6][0-9]:[0-6][0-9x][.,:][0-9é]{3}", fullmatch=True))
+def test_a_time_reads_the_same_among_aligned_times_as_among_others(text):
+    def outcome(neighbour):
+        try:
+            return round(parse_clock(Column("time", pd.Series([neighbour, text], dtype=object)), "hh:mm")[1], 6)
+        except ValueError as error:
+            return str(error)
+
+    assert outcome("01:02:03.456") == outcome("1:02:03")
 
 
 def test_a_long_pause_within_a_day_is_not_midnight(read):

@@ -10,6 +10,7 @@ from goliq_experiments.logs.table import Column
 
 HOUR, DAY = 3600.0, 86400.0
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE)
+_ALIGNED = re.compile(r"\d\d:\d\d:\d\d([.,]\d{1,9})?", re.ASCII)
 _ORDER_SLACK = HOUR
 # A step back in time is midnight only if the pause that it then stands for is shorter than this.
 _LONGEST_NIGHT = 8 * HOUR
@@ -17,6 +18,8 @@ _LONGEST_NIGHT = 8 * HOUR
 
 def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) -> np.ndarray:
     """Seconds. ``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A duration may be a bare 0."""
+    if (seconds := _parse_aligned(column)) is not None:
+        return seconds
     codes, texts = pd.factorize(column.cells.to_numpy())
     # A day has few whole seconds, so with its fraction set aside a time has usually been read before.
     read = cache(lambda text: _seconds(text, two_parts, is_duration))
@@ -30,6 +33,22 @@ def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) ->
     if np.isnan(seconds).any():
         raise column.error(np.isnan(seconds), "is not a time like 1:23:45, as others in the column are; correct it")
     return seconds
+
+
+def _parse_aligned(column: Column) -> np.ndarray | None:
+    """Programs write times like 08:05:09.250, all alike, and those can be read in one go. None for any others."""
+    first = column.cells.iloc[0]
+    if not _ALIGNED.fullmatch(first) or (column.lengths() != len(first)).any():
+        return None
+    text = "".join(column.cells.tolist()).encode("ascii", "replace")
+    characters = np.frombuffer(text, np.uint8).reshape(-1, len(first))
+    is_digit = np.array([character.isdigit() for character in first])
+    digits = characters[:, is_digit] - ord("0")
+    if (characters[:, ~is_digit] != characters[0, ~is_digit]).any() or digits.max() > 9 or digits[:, [2, 4]].max() > 5:
+        return None
+    places = digits.shape[1] - 6
+    fractions = digits[:, 6:] @ 10 ** np.arange(places)[::-1] / 10**places
+    return digits[:, :6] @ [36_000, 3600, 600, 60, 10, 1] + fractions
 
 
 def _seconds(text: str, two_parts: str, is_duration: bool) -> float:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from goliq_experiments.logs.options import ReadOptions
@@ -85,7 +86,7 @@ class _Delimited:
             raise ValueError(f"{f'row {row[1]}' if row else 'a row'} has more cells than the header") from None
 
     def text(self, cells: pd.Series) -> pd.Series:
-        return pd.Series([cell.strip() for cell in cells.tolist()], cells.index, object)
+        return pd.Series(np.fromiter(map(str.strip, cells.to_numpy()), object), cells.index, object)
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:

@@ -33,6 +33,9 @@ class Column:
     name: str
     cells: pd.Series
 
+    def lengths(self) -> np.ndarray:
+        return np.fromiter(map(len, self.cells.to_numpy()), int, len(self.cells))
+
     def error(self, where: int | np.ndarray, problem: str) -> ValueError:
         """An error about one cell: the one at a position, or the first in a mask."""
         position = where if isinstance(where, int) else int(np.argmax(where))

@@ -1,6 +1,7 @@
 """Dates with times, as seconds since 1970."""
 
 import re
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -42,15 +43,20 @@ def parse_timestamps(column: Column, date_order: str | None, groups: np.ndarray 
 
 def _parse_iso(column: Column) -> np.ndarray | None:
     """None if the column is not ISO 8601 throughout, as with an AM or PM; the general reading then has its turn."""
-    cells = [cell.replace(",", ".").removesuffix(" UTC") for cell in column.cells.tolist()]
-    stamps = pd.to_datetime(pd.Series(cells, dtype=object), format="ISO8601", utc=True, errors="coerce")
+    cells = column.cells.tolist()
+    whole = "".join(cells)  # One search of it spares most files a pass over their cells.
+    if "," in whole or "U" in whole:
+        cells = [cell.replace(",", ".").removesuffix(" UTC") for cell in cells]
+    stamps = pd.to_datetime(pd.Series(cells, dtype=object), format="ISO8601", utc=True, errors="coerce", cache=False)
     # pandas would also take a bare year, or the word "now".
-    bad = stamps.isna().to_numpy() | np.array([len(cell) < 10 for cell in cells])
+    bad = stamps.isna().to_numpy() | (np.fromiter(map(len, cells), int) < 10)
     if bad.any():
         if "T" in cells[0] or _ZONE.search(cells[0]):
             raise column.error(bad, _NOT_A_DATE)
         return None
-    zoned = np.array([cell[-1] == "Z" or "+" in cell or cell.count("-") > 2 for cell in cells])
+    zoned = np.fromiter(map(str.count, cells, repeat("-")), int) > 2
+    if "Z" in whole or "+" in whole:
+        zoned |= np.array([cell[-1] == "Z" or "+" in cell for cell in cells])
     if zoned.any() and not zoned.all():
         raise column.error(zoned != zoned[0], "differs from the rows above in having a time zone; give all or none one")
     return _epoch_seconds(stamps.dt.tz_localize(None))

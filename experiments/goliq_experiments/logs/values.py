@@ -118,12 +118,12 @@ def _is_dense(values: np.ndarray) -> bool:
 
 def _present(column: Column, allow_missing: bool, zero_is_missing: bool) -> tuple[np.ndarray, Column, str]:
     """Which cells have a value, those cells, and their kind. A bare 0 among times is no instant."""
-    cells = column.cells.tolist()
-    present = np.array([len(cell) > 4 or cell.lower() not in _MISSING for cell in cells], bool)
+    present = column.lengths() > max(map(len, _MISSING))
+    present[~present] = [cell.lower() not in _MISSING for cell in column.cells[~present].tolist()]
     if not present.any():
         raise ValueError(f"column {column.name!r} has no values")
     telling = present & (column.cells.to_numpy() != "0")
-    kind = kind_of(column.cells[telling].iloc[:1000].tolist())
+    kind = kind_of(column.cells.iloc[np.flatnonzero(telling)[:1000]].tolist())
     if zero_is_missing and kind != NUMBERS:
         present = telling
     if not allow_missing and not present.all():
