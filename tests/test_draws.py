@@ -46,15 +46,24 @@ def test_the_logarithm_matches_numpys():
     np.testing.assert_allclose(ours, np.log(x), rtol=2e-13)
 
 
+@numba.njit
+def to_quantiles(values, starts, count, table):
+    draws._to_quantiles(values, starts, count, table)
+
+
 @pytest.mark.parametrize(
     "shape", [g.Erlang(8), g.Gamma(1e-4), g.Gamma(10), g.Lognormal(2), g.Lognormal(1000)], ids=repr
 )
 def test_quantile_tables_match_scipy_to_the_ends_of_both_tails(shape):
     table = draws.sampler(shape)[1]
-    ours = numba.njit(lambda table, values: np.array([draws._quantile(table, value) for value in values]))
+
+    def ours(uniforms):
+        to_quantiles(values := uniforms.copy(), np.zeros(values.size, np.uint64), values.size, table)
+        return values
+
     tail = (np.geomspace(1, 2**52 - 1, 3000).astype(np.int64) | 1) * 2.0**-53
-    np.testing.assert_allclose(ours(table, tail), reference(shape).ppf(tail), rtol=1e-10)
-    np.testing.assert_allclose(ours(table, 1 - tail), reference(shape).isf(tail), rtol=1e-10)
+    np.testing.assert_allclose(ours(tail), reference(shape).ppf(tail), rtol=1e-10)
+    np.testing.assert_allclose(ours(1 - tail), reference(shape).isf(tail), rtol=1e-10)
 
 
 @pytest.mark.parametrize("shape", [*SHAPES[:1], *SHAPES[2:6], g.Gamma(0.3), g.Hyperexponential(1)], ids=repr)

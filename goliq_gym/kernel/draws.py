@@ -12,7 +12,7 @@ import numpy as np
 from goliq_gym.distributions import Deterministic, Distribution, Empirical, Exponential, Hyperexponential
 from goliq_gym.kernel.jit import helper
 from goliq_gym.kernel.logarithm import log
-from goliq_gym.kernel.simd import load, multiply_add, splat, store
+from goliq_gym.kernel.simd import WIDTH, columns, load, multiply_add, splat, store, where_positive
 
 CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
 
@@ -28,7 +28,7 @@ _BITS_OF_ONE = np.float64(1.0).view(np.uint64)
 _PIECE_BITS = 4
 _OCTAVES = 52
 _PIECES = _OCTAVES << _PIECE_BITS
-_TERMS = 8
+_TERMS = WIDTH
 _FRACTION_BITS = 52 - _PIECE_BITS
 _FIRST_PIECE = int(np.float64(2.0**-53).view(np.int64)) >> _FRACTION_BITS
 
@@ -71,15 +71,18 @@ def _uniform(z: np.uint64) -> float:
 
 
 @helper
-def _quantile(table: np.ndarray, uniform: float) -> float:
-    bits = np.float64(min(uniform, 1.0 - uniform)).view(np.int64)
-    piece = (bits >> _FRACTION_BITS) - _FIRST_PIECE + _PIECES * (uniform > 0.5)
-    position = (bits & ((1 << _FRACTION_BITS) - 1)) * 2.0 ** (1 - _FRACTION_BITS) - 1.0
-    top = (piece + 1) * _TERMS - 1
-    value = table[np.uint64(top)]
-    for term in range(1, _TERMS):
-        value = multiply_add(value, position, table[np.uint64(top - term)])
-    return max(value, 0.0)
+def _to_quantiles(values: np.ndarray, starts: np.ndarray, count: int, table: np.ndarray) -> None:
+    """Replace uniforms by their quantiles. ``starts`` is working space."""
+    for i in range(count):
+        bits = np.float64(min(values[i], 1.0 - values[i])).view(np.int64)
+        starts[i] = ((bits >> _FRACTION_BITS) - _FIRST_PIECE + _PIECES * (values[i] > 0.5)) * _TERMS
+        values[i] = (bits & ((1 << _FRACTION_BITS) - 1)) * 2.0 ** (1 - _FRACTION_BITS) - 1.0
+    for i in range(0, count, WIDTH):
+        terms, position = columns(table, load(starts, i)), load(values, i)
+        value = terms[_TERMS - 1]
+        for power in range(_TERMS - 2, -1, -1):
+            value = multiply_add(value, position, terms[power])
+        store(values, i, where_positive(value, value))
 
 
 @helper
@@ -114,5 +117,4 @@ def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: i
         for i in range(count):
             out[i] = table[np.uint64(min(int(out[i] * table.size), table.size - 1))]
     else:
-        for i in range(count):
-            out[i] = _quantile(table, out[i])
+        _to_quantiles(out, counters, count, table)

@@ -54,6 +54,25 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def columns(typing: Any, table: Any, starts: Any) -> Any:
+    """The columns of the square whose row j is ``load(table, starts[j])``. Faster than gathering them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        offsets = (builder.extract_element(arguments[1], ir.IntType(32)(j)) for j in range(WIDTH))
+        rows = [builder.load(_address(context, builder, signature, (arguments[0], at)), align=8) for at in offsets]
+        half = WIDTH // 2
+        zips = [
+            ir.VectorType(ir.IntType(32), WIDTH)([first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)])
+            for first in (0, half)
+        ]
+        for _ in range(half.bit_length()):  # Each round of perfect shuffles moves one bit from row to column.
+            rows = [builder.shuffle_vector(rows[j], rows[j + half], mask) for j in range(half) for mask in zips]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(_Vector(table.dtype), WIDTH)(table, starts), generate
+
+
+@intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """The same number in every position."""
 
