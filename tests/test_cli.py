@@ -35,7 +35,9 @@ def undisturbed(tmp_path_factory):
     """A folder in which JOB has run to its end in one process, and the regret it found."""
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "mine.py").write_text(AGENT)
-    return folder, regret(goliq(*JOB, "--out", "out", cwd=folder).stdout)
+    result = goliq(*JOB, "--out", "out", cwd=folder)
+    assert result.returncode == 0
+    return folder, regret(result.stdout)
 
 
 def wait_for(condition):

@@ -16,9 +16,6 @@ from goliq_gym.kernel.simd import WIDTH, columns, load, multiply_add, splat, sto
 
 CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
 
-# Draws are rounded up to whole groups, so that their SIMD loops leave no scalar remainder.
-GROUP = 8
-
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
@@ -91,7 +88,7 @@ def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: i
 
     Row i of stream j lands in ``out[i * width + j]``. The rest of ``counters`` is overwritten.
     """
-    count = (rows * width + GROUP - 1) & -GROUP
+    count = (rows * width + WIDTH - 1) & -WIDTH  # Whole vectors, so that no loop has a scalar remainder.
     if method == CONSTANT:
         for i in range(count):
             out[i] = 1.0

@@ -47,9 +47,10 @@ def _parse_iso(column: Column) -> np.ndarray | None:
     whole = "".join(cells)  # One search of it spares most files a pass over their cells.
     if "," in whole or "U" in whole:
         cells = [cell.replace(",", ".").removesuffix(" UTC") for cell in cells]
-    stamps = pd.to_datetime(pd.Series(cells, dtype=object), format="ISO8601", utc=True, errors="coerce", cache=False)
+    cleaned = Column(column.name, pd.Series(cells, dtype=object))
+    stamps = pd.to_datetime(cleaned.cells, format="ISO8601", utc=True, errors="coerce", cache=False)
     # pandas would also take a bare year, or the word "now".
-    bad = stamps.isna().to_numpy() | (np.fromiter(map(len, cells), int) < 10)
+    bad = stamps.isna().to_numpy() | (cleaned.lengths() < 10)
     if bad.any():
         if "T" in cells[0] or _ZONE.search(cells[0]):
             raise column.error(bad, _NOT_A_DATE)
