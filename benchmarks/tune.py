@@ -15,7 +15,7 @@ import goliq_baselines
 from goliq_agents import play
 from goliq_baselines import SPSA, OnlineSB3
 from goliq_experiments.seeds import Purpose, derive_seed
-from goliq_gym.files import to_json, write_atomically
+from goliq_gym.support.files import to_json, write_atomically
 
 TRIALS = 32
 CYCLES = 1000

@@ -5,8 +5,8 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
-from goliq_gym.checks import check_count, check_name
 from goliq_gym.scenario import Scenario
+from goliq_gym.support.checks import check_count, check_name
 
 # Each reward is one field of info, with this sign.
 REWARD_SIGNS = {"regret": -1.0, "raw_regret": -1.0, "profit": 1.0}

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from goliq_gym.checks import check_number
 from goliq_gym.observation import Observation, decode
+from goliq_gym.support.checks import check_number
 
 
 def action_space() -> spaces.Box:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from goliq_gym.checks import check_field
+from goliq_gym.support.checks import check_field
 
 
 class Curve(ABC):

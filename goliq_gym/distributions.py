@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from goliq_gym.checks import check_count, check_field
+from goliq_gym.support.checks import check_count, check_field
 
 MIN_SCV = 1e-6
 MAX_SCV = 1000.0

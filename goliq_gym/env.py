@@ -9,8 +9,8 @@ from gymnasium.error import ResetNeeded
 
 from goliq_gym.arguments import check_keywords, check_seed, curve_error, reward_sign
 from goliq_gym.bounds import action_space, check_actions, decision_at, not_finite_error
-from goliq_gym.kernel.layout import INFO_FIELDS, TRACE_FIELDS
-from goliq_gym.kernel.simulator import Simulator
+from goliq_gym.kernel.single.layout import INFO_FIELDS, TRACE_FIELDS
+from goliq_gym.kernel.single.simulator import Simulator
 from goliq_gym.observation import OBSERVATION_FIELDS, observation_space
 from goliq_gym.rendering import RENDER_METADATA, make_renderer
 from goliq_gym.scenario_file import ScenarioLike, load_scenario

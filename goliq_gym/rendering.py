@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from goliq_gym.checks import check_name
 from goliq_gym.scenario import Scenario
 from goliq_gym.steady.optimum import optimum
+from goliq_gym.support.checks import check_name
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 15}
 

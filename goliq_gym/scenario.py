@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.bounds import Bounds
-from goliq_gym.checks import check_count, check_number
 from goliq_gym.curves import Curve, UserCurve
 from goliq_gym.distributions import Distribution, Exponential
 from goliq_gym.schedules import MAX_CYCLE_LENGTH, LogSchedule, Schedule, customers_in_cycle
+from goliq_gym.support.checks import check_count, check_number
 
 # A step counts every arrival, so its work grows with the load. The floor keeps squared gaps finite.
 MAX_LOAD = 1e6

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from goliq_gym import curves, distributions, schedules
-from goliq_gym.checks import check_name
-from goliq_gym.files import PathLike, check_format_version, decode_text, read_bytes, write_atomically
 from goliq_gym.presets import PRESETS
 from goliq_gym.scenario import Scenario
+from goliq_gym.support.checks import check_name
+from goliq_gym.support.files import PathLike, check_format_version, decode_text, read_bytes, write_atomically
 
 ScenarioLike = Scenario | PathLike
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from goliq_gym.checks import check_field
+from goliq_gym.support.checks import check_field
 
 MAX_CYCLE_LENGTH = 100_000_000
 

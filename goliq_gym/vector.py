@@ -11,14 +11,14 @@ from gymnasium.vector.utils import batch_space
 
 from goliq_gym.arguments import check_keywords, check_seed, curve_error, reward_sign
 from goliq_gym.bounds import action_space, check_actions, not_finite_error
-from goliq_gym.checks import check_count, check_name
 from goliq_gym.curves import UserCurve
-from goliq_gym.kernel.actions import write_decisions
-from goliq_gym.kernel.layout import ARRIVAL_RATE, CUSTOMERS, INFO_FIELDS, MU, PRICE, STAFFING_RATE, TRACE_FIELDS
-from goliq_gym.kernel.simulator import Simulator
+from goliq_gym.kernel.single.actions import write_decisions
+from goliq_gym.kernel.single.layout import ARRIVAL_RATE, CUSTOMERS, INFO_FIELDS, MU, PRICE, STAFFING_RATE, TRACE_FIELDS
+from goliq_gym.kernel.single.simulator import Simulator
 from goliq_gym.observation import OBSERVATION_FIELDS, observation_space
 from goliq_gym.rendering import RENDER_METADATA, make_renderer
 from goliq_gym.scenario_file import ScenarioLike, load_scenario
+from goliq_gym.support.checks import check_count, check_name
 
 MAX_LANES = 1_000_000
 MAX_THREADS = 1024

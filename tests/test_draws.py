@@ -116,7 +116,7 @@ def test_no_global_random_state_is_used():
 def test_the_generated_code_uses_simd(tmp_path):
     code = """
 import gymnasium, goliq_gym
-from goliq_gym.kernel.cycle import run_cycles
+from goliq_gym.kernel.single.cycle import run_cycles
 env = gymnasium.make("GOLiQ-GG1-v0"); env.reset(); env.step([0, 0])
 print(run_cycles.inspect_llvm(run_cycles.signatures[0]))
 """

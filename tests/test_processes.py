@@ -81,7 +81,7 @@ def test_several_processes_fill_a_cold_cache_at_once(tmp_path):
         subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.PIPE, text=True) for _ in range(2)
     ]
     assert [racer.communicate(timeout=300)[0] for racer in racers] == [first_step()] * 2
-    hits = "from goliq_gym.kernel.cycle import run_cycles; print(len(run_cycles.stats.cache_hits))"
+    hits = "from goliq_gym.kernel.single.cycle import run_cycles; print(len(run_cycles.stats.cache_hits))"
     assert python(FIRST_STEP + hits, env=variables).split() == [first_step().strip(), "1"]
 
 
@@ -90,7 +90,7 @@ def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
     shutil.copytree(ROOT / "goliq_gym", tmp_path / "goliq_gym", ignore=shutil.ignore_patterns("__pycache__"))
     (blocked := tmp_path / "goliq_gym" / "kernel" / "__pycache__").touch()
     variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    path = "from goliq_gym.kernel.cycle import run_cycles; print(run_cycles.stats.cache_path)"
+    path = "from goliq_gym.kernel.single.cycle import run_cycles; print(run_cycles.stats.cache_path)"
     assert python(FIRST_STEP + path, cwd=tmp_path, env=variables).split() == [first_step().strip(), "None"]
 
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import goliq_gym as g
-from goliq_gym import files, scenario_file
+from goliq_gym import scenario_file
+from goliq_gym.support import files
 from helpers import ENV, SHAPES
 from random_scenarios import random_scenario
 

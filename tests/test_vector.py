@@ -99,7 +99,7 @@ def test_bad_seeds_and_masks():
 
 
 def test_a_step_split_into_several_calls_gives_the_same_results(monkeypatch):
-    from goliq_gym.kernel import simulator
+    from goliq_gym.kernel.single import simulator
 
     expected = started_vector(21).step(np.zeros((21, 2)))
     monkeypatch.setattr(simulator, "_CUSTOMERS_PER_CALL", 35)

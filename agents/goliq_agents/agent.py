@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from goliq_agents import storage
 from goliq_agents.view import View
-from goliq_gym.checks import check_count, check_number
-from goliq_gym.files import PathLike, read_document, write_document
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_count, check_number
+from goliq_gym.support.files import PathLike, read_document, write_document
 
 MAX_RUNS = 1_000_000
 

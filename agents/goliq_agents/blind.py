@@ -12,7 +12,7 @@ from goliq_agents.local_demand import LocalDemand
 from goliq_agents.view import View
 from goliq_gym import Observation
 from goliq_gym.scenario_file import ScenarioLike
-from goliq_gym.search import maximise
+from goliq_gym.support.search import maximise
 
 # A probe that changes demand by a share d loses about d² of the revenue. The error that it leaves in the price loses
 # about scv / (4 n d²) after n customers. The sum is least at d = (scv / 4n) ** (1/4).

@@ -10,7 +10,7 @@ import numpy as np
 
 from goliq_agents.congestion import HIGHEST_LOAD
 from goliq_agents.view import View
-from goliq_gym.search import maximise
+from goliq_gym.support.search import maximise
 
 _LOADS = 8192
 _CURVE_POINTS = 4097

@@ -11,8 +11,8 @@ import numpy as np
 
 from goliq_agents.agent import Agent
 from goliq_agents.view import View
-from goliq_gym.checks import check_number
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_number
 
 
 class GOLiQ(Agent):

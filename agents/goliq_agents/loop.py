@@ -8,8 +8,8 @@ import numpy as np
 
 from goliq_agents.agent import Agent
 from goliq_gym import load_scenario
-from goliq_gym.checks import check_count
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_count
 
 MAX_CYCLES = 100_000_000
 _SUMMED = ("regret", "raw_regret", "duration")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from goliq_agents.view import View
-from goliq_gym.files import PathLike
 from goliq_gym.scenario_file import build_field, describe_field
+from goliq_gym.support.files import PathLike
 
 FORMAT = "goliq-agent"
 FORMAT_VERSION = 1

@@ -6,8 +6,8 @@ from typing import Any
 
 from goliq_gym import load_scenario, optimum
 from goliq_gym.bounds import Bounds
-from goliq_gym.checks import check_name
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_name
 
 # What an agent can declare, and the attributes that each declaration gives its view.
 KNOWLEDGE = {

@@ -8,7 +8,7 @@ import numpy as np
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
 from goliq_gym.scenario_file import ScenarioLike
-from goliq_gym.search import maximise
+from goliq_gym.support.search import maximise
 
 
 class HeavyTraffic(FixedAgent):

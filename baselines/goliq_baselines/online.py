@@ -6,9 +6,9 @@ import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.settings import tuned_settings
-from goliq_gym.checks import check_count, check_name
-from goliq_gym.extras import require_extra
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_count, check_name
+from goliq_gym.support.extras import require_extra
 
 ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 MAX_RL_RUNS = 10_000

@@ -7,8 +7,8 @@ import numpy as np
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
 from goliq_gym import load_scenario
-from goliq_gym.checks import check_name
 from goliq_gym.scenario_file import ScenarioLike, to_table
+from goliq_gym.support.checks import check_name
 
 _ACTIVATIONS: dict[str, Any] = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0.0)}
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from goliq_gym import Scenario
-from goliq_gym.extras import require_extra
+from goliq_gym.support.extras import require_extra
 
 # For each algorithm: the number of lanes, and the model's settings.
 SETTINGS: dict[str, tuple[int, dict[str, Any]]] = {

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from goliq_gym.kernel.layout import INFO_FIELDS, TRACE_FIELDS
+from goliq_gym.kernel.single.layout import INFO_FIELDS, TRACE_FIELDS
 from goliq_gym.vector import QueueVectorEnv
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.settings import tuned_settings
-from goliq_gym.checks import check_name, check_number
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.checks import check_name, check_number
 
 # Spall's recommended exponents.
 _STEP_DECAY, _PERTURBATION_DECAY = 0.602, 0.101

@@ -19,10 +19,10 @@ from goliq_experiments.reporting.tables import number
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario, load_scenario
 from goliq_gym.arguments import reward_sign
-from goliq_gym.checks import check_count, check_name
-from goliq_gym.extras import require_extra
-from goliq_gym.files import PathLike
 from goliq_gym.scenario_file import ScenarioLike, from_table
+from goliq_gym.support.checks import check_count, check_name
+from goliq_gym.support.extras import require_extra
+from goliq_gym.support.files import PathLike
 
 MAX_STEPS = 1_000_000_000
 _CHECKPOINTS = 10

@@ -14,10 +14,10 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from goliq_gym.kernel.cycle import run_cycles
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.layout import new_tile
 from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.single.cycle import run_cycles
+from goliq_gym.kernel.single.layout import new_tile
 
 # The counters of one job's board.
 _SHARES_LEFT, _FRONT, _BACK, _LANES_LEFT, _RINGS_FULL = range(5)

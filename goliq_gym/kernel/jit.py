@@ -1,7 +1,9 @@
-"""How the kernel is compiled."""
+"""How the kernels are compiled."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,7 @@ from numba import njit
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = Path(__file__).parent
 _ALSO_COMPILED = ("bounds.py", "observation.py", "schedules.py")
-_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
-_SOURCE_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
+_SHARED_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -21,10 +22,19 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, with a cache on disk where there is somewhere to write."""
+    """Compile a function that Python calls, with a cache on disk where there is somewhere to write.
+
+    Its helpers must be in its own folder or in this one.
+    """
     # numba watches only the function's own file. The digest in its cache's name makes it notice the helpers' too.
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
     try:
         return njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
     except RuntimeError:
         return njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = [*_SHARED_SOURCES, *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:12]

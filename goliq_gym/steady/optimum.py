@@ -7,9 +7,9 @@ import numpy as np
 
 from goliq_gym.scenario import Scenario
 from goliq_gym.scenario_file import ScenarioLike, load_scenario
-from goliq_gym.search import maximise
 from goliq_gym.steady.profit import profit_rate, steady_profit
 from goliq_gym.steady.wait import WaitCurve
+from goliq_gym.support.search import maximise
 
 # Without variability or holding cost, profit rises all the way to a load of 1. This margin survives a float32 action.
 _HIGHEST_LOAD = 1 - 1e-6

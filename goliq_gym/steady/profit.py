@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from goliq_gym.checks import check_number
 from goliq_gym.scenario import Scenario
 from goliq_gym.scenario_file import ScenarioLike, load_scenario
 from goliq_gym.steady.wait import WaitCurve, mean_wait
+from goliq_gym.support.checks import check_number
 
 
 def steady_wait(scenario: ScenarioLike, mu: float, price: float) -> float:

@@ -21,11 +21,11 @@ from goliq_experiments.comparison.statistics import profit_grid, summarise
 from goliq_experiments.progress import progress_bar
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario, load_scenario, optimum
-from goliq_gym.checks import check_count
-from goliq_gym.extras import require_extra
-from goliq_gym.files import PathLike, to_json
 from goliq_gym.scenario_file import ScenarioLike, to_table
 from goliq_gym.schedules import customers_in_cycle
+from goliq_gym.support.checks import check_count
+from goliq_gym.support.extras import require_extra
+from goliq_gym.support.files import PathLike, to_json
 
 MAX_RUNS = 100_000
 _PACKAGES = ("goliq-gym", "gymnasium", "numba", "numpy", "scipy", "stable-baselines3", "torch")

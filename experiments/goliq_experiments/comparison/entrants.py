@@ -16,8 +16,8 @@ from goliq_agents.view import check_knows
 from goliq_baselines import SPSA, HeavyTraffic, OnlineSB3, RandomAgent, StaticOptimum
 from goliq_baselines.fixed import FixedAgent
 from goliq_baselines.online import ALGORITHMS
-from goliq_gym.checks import check_name
-from goliq_gym.extras import has_extra, require_extra
+from goliq_gym.support.checks import check_name
+from goliq_gym.support.extras import has_extra, require_extra
 
 ONLINE, PRETRAINED = "online", "pretrained"
 

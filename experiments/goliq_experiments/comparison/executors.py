@@ -15,7 +15,7 @@ from pathlib import Path
 import cloudpickle
 
 from goliq_experiments.comparison.pieces import Outcome, Piece, failure, run_piece
-from goliq_gym.extras import require_extra
+from goliq_gym.support.extras import require_extra
 
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from goliq_gym.files import read_document, to_json, write_document
+from goliq_gym.support.files import read_document, to_json, write_document
 
 _FORMAT, _FORMAT_VERSION = "goliq-settings", 1
 _FILES = ("results.json", "summary.csv", "runs.csv", "curves.csv", "report.html")

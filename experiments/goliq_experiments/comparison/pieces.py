@@ -15,7 +15,7 @@ from goliq_agents import History, View, play
 from goliq_experiments.comparison.entrants import Entrant
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario
-from goliq_gym.files import write_atomically
+from goliq_gym.support.files import write_atomically
 
 RUNS_PER_PIECE = 250
 _CURVES_KEPT_ONCE = ("cycles", "customers")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.tables import plain_text
-from goliq_gym.files import PathLike, read_document, write_document
+from goliq_gym.support.files import PathLike, read_document, write_document
 
 _FORMAT, _FORMAT_VERSION = "goliq-results", 1
 _DETAIL = ("per_run", "curves", "profit_grid", "samples")

@@ -15,10 +15,10 @@ from goliq_experiments.logs.options import ReadOptions
 from goliq_experiments.logs.table import naming
 from goliq_experiments.logs.values import CLOCK, NUMBERS
 from goliq_gym import OBSERVATION_FIELDS, Scenario, load_scenario
-from goliq_gym.checks import check_name
-from goliq_gym.files import PathLike, read_document, write_document
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.schedules import customers_in_cycle
+from goliq_gym.support.checks import check_name
+from goliq_gym.support.files import PathLike, read_document, write_document
 
 _FORMAT, _FORMAT_VERSION = "goliq-advice", 1
 # The agents that need no reward, which a real queue cannot supply.

@@ -11,9 +11,9 @@ from goliq_experiments.logs.options import ReadOptions
 from goliq_experiments.logs.table import LogTable
 from goliq_experiments.logs.values import CLOCK, ValueReader
 from goliq_gym import OBSERVATION_FIELDS, Scenario
-from goliq_gym.files import PathLike
 from goliq_gym.observation import LOG_FIELDS
 from goliq_gym.schedules import warmup_customers
+from goliq_gym.support.files import PathLike
 
 _ROLES = ("arrival", "start", "end")
 
@@ -93,7 +93,7 @@ def read_cycle_log(path: PathLike, wanted: dict[str, str | None], options: ReadO
 
 def observe(scenario: Scenario, action: np.ndarray, before: Customer, log: CycleLog) -> tuple[np.ndarray, Customer]:
     """The observation of a cycle that began when ``before`` entered service, and the customer who ends it."""
-    from goliq_gym.kernel.encode import encode
+    from goliq_gym.kernel.single.encode import encode
 
     arrivals, starts = np.append(before.arrival, log.arrival), np.append(before.start, log.start)
     previous_ends = np.append(np.array(before.end, float), log.end[:-1])

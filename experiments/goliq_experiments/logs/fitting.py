@@ -13,8 +13,8 @@ from goliq_experiments.logs.options import ReadOptions
 from goliq_experiments.logs.samples import Samples, read_samples
 from goliq_experiments.logs.table import naming
 from goliq_gym import Empirical, Scenario, load_scenario, save_scenario
-from goliq_gym.files import PathLike
 from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.support.files import PathLike
 
 _WORDS = {"service": "service times", "interarrival": "gaps between arrivals"}
 _FEW = 100

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from goliq_gym.checks import check_name
+from goliq_gym.support.checks import check_name
 
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "clock": ("hh:mm", "mm:ss")}
 

@@ -10,7 +10,7 @@ from goliq_experiments.logs.columns import find_column, listing, role_of
 from goliq_experiments.logs.options import ReadOptions
 from goliq_experiments.logs.table import Column, LogTable
 from goliq_experiments.logs.values import CLOCK, NUMBERS, TIMESTAMPS, Instants, ValueReader, kind_of
-from goliq_gym.files import PathLike
+from goliq_gym.support.files import PathLike
 
 _OVERLAP_ROWS = 100_000
 

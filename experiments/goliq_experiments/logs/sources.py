@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from goliq_experiments.logs.options import ReadOptions
-from goliq_gym.files import PathLike, decode_text, read_bytes
+from goliq_gym.support.files import PathLike, decode_text, read_bytes
 
 MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000

@@ -11,7 +11,7 @@ import pandas as pd
 from goliq_experiments.logs.columns import find_column, guess_column, role_of
 from goliq_experiments.logs.options import ReadOptions
 from goliq_experiments.logs.sources import MAX_COLUMNS, open_source
-from goliq_gym.files import PathLike
+from goliq_gym.support.files import PathLike
 
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|avg|mean)\W*", re.IGNORECASE)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from goliq_gym.files import write_atomically
+from goliq_gym.support.files import write_atomically
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

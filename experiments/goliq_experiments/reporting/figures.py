@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from goliq_gym.files import write_atomically
+from goliq_gym.support.files import write_atomically
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from goliq_gym.files import write_atomically
+from goliq_gym.support.files import write_atomically
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:

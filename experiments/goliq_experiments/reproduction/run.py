@@ -20,8 +20,8 @@ from goliq_experiments.reproduction import basic, heavy_traffic, other_queues, t
 from goliq_experiments.reproduction.claims import Claim
 from goliq_experiments.reproduction.lab import Lab
 from goliq_gym import __version__
-from goliq_gym.checks import check_count, check_name
-from goliq_gym.files import PathLike, write_document
+from goliq_gym.support.checks import check_count, check_name
+from goliq_gym.support.files import PathLike, write_document
 
 MAX_RUNS = 10_000
 

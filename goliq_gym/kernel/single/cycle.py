@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.kernel.draws import counter, fill
-from goliq_gym.kernel.encode import compress, measure
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.layout import (
+from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
+from goliq_gym.kernel.single.encode import compress, measure
+from goliq_gym.kernel.single.layout import (
     ARRIVAL_RATE,
     ARRIVALS,
     BLOCK,
@@ -24,7 +25,6 @@ from goliq_gym.kernel.layout import (
     STAFFING_RATE,
     WAITS,
 )
-from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
 from goliq_gym.observation import LOG_FIELDS
 from goliq_gym.schedules import warmup_customers
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from goliq_gym.kernel import layout
 from goliq_gym.kernel.crew import crew
-from goliq_gym.kernel.cycle import run_cycles
 from goliq_gym.kernel.draws import sampler
 from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.single import layout
+from goliq_gym.kernel.single.cycle import run_cycles
 from goliq_gym.observation import OBSERVATION_FIELDS
 from goliq_gym.scenario import Scenario
 from goliq_gym.schedules import customers_in_cycle

@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_gym.bounds import decision_at
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.layout import MU, PRICE
+from goliq_gym.kernel.single.layout import MU, PRICE
 
 _decision_at = helper(decision_at)
 

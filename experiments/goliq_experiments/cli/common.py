@@ -1,0 +1,54 @@
+"""The options and the output that several commands share."""
+
+import contextlib
+import hashlib
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+Scenario = Annotated[str, Option(metavar="NAME|FILE", help="A preset's name or a TOML file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document; all else goes to standard error.")]
+Seed = Annotated[int, Option(help="Every other seed is derived from this one.")]
+Cycles = Annotated[int, Option(help="Cycles in a run.")]
+Runs = Annotated[int, Option(help="Independent runs of each agent.")]
+Jobs = Annotated[int, Option(help="Local processes.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what the folder holds from other settings.")]
+Folder = Annotated[Path | None, Option(metavar="DIR", help="The output folder; by default under goliq-results.")]
+
+
+def without(arguments: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if key != name}
+
+
+def default_folder(label: str, *settings: Any) -> Path:
+    """The same command finds its folder again, and another command gets another."""
+    return Path("goliq-results") / f"{label}-{hashlib.sha256(ascii(settings).encode()).hexdigest()[:8]}"
+
+
+def quietly(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Whatever a user's agent prints goes to standard error."""
+    with contextlib.redirect_stdout(sys.stderr):
+        return function(*arguments, **keywords)
+
+
+def show(as_json: bool, document: Any, text: str, *asides: str) -> None:
+    from goliq_gym.support.files import to_json
+
+    print(to_json(document) if as_json else text, flush=True)
+    for aside in asides:
+        print(aside, file=sys.stderr)
+
+
+def show_results(as_json: bool, results: Any, out: Path | None) -> None:
+    from goliq_experiments.reporting.tables import plain_text
+
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    written = [f"Report: {out / 'report.html'}\nPlots:  {out / 'figures'}"] if out else []
+    show(as_json, results.summary(), plain_text(results.data, width), *written)
+    if results.table()["status"].ne("ok").all():
+        raise typer.Exit(1)

@@ -1,0 +1,32 @@
+"""``goliq train``."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import goliq_experiments
+from goliq_experiments.cli.common import Folder, Json, Overwrite, Scenario, Seed, default_folder, quietly, show
+
+
+def train(
+    scenario: Scenario = "mm1",
+    algorithm: Annotated[str, Option(metavar="ppo|a2c|sac|td3", help="Stable-Baselines3's algorithm.")] = "ppo",
+    steps: Annotated[int, Option(help="Cycles of simulator experience.")] = 1_000_000,
+    reward: Annotated[str, Option(metavar="regret|raw_regret|profit", help="What it learns from.")] = "regret",
+    seed: Seed = 0,
+    out: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Train a policy on the simulator; write it with checkpoints and a learning curve."""
+    settings: dict[str, Any] = {"steps": steps, "reward": reward, "seed": seed}
+    out = out or default_folder(algorithm, scenario, settings)
+    policy = quietly(
+        goliq_experiments.train, scenario, algorithm, **settings, out=out, overwrite=overwrite, progress=True
+    )
+    last = policy.training["curve"][-1]
+    text = (
+        f"{last['steps']:,} steps in {last['seconds']:.0f} s; validation regret {last['regret']:,.1f}\n"
+        f"Score it on fresh customers: goliq evaluate {out}"
+    )
+    show(as_json, {"policy": str(out / "policy.json"), "curve": policy.training["curve"]}, text)

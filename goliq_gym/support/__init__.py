@@ -1,0 +1,1 @@
+"""What knows no queue: checks of input, files, optional dependencies and searches."""
