@@ -6,10 +6,11 @@ from goliq_gym.curves import ConstantDemand, ExponentialDemand, LinearCost, Line
 from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponential, Gamma, Hyperexponential, Lognormal
 from goliq_gym.observation import OBSERVATION_FIELDS, Observation
 from goliq_gym.presets import PRESETS
+from goliq_gym.queue_world import QueueWorld
 from goliq_gym.scenario import Scenario
-from goliq_gym.scenario_file import load_scenario, save_scenario
+from goliq_gym.scenario_file import load_scenario, optimum, save_scenario
 from goliq_gym.schedules import LinearSchedule, LogSchedule
-from goliq_gym.steady.optimum import Optimum, optimum
+from goliq_gym.steady.optimum import Optimum
 from goliq_gym.steady.profit import steady_profit, steady_wait
 from goliq_gym.steady.wait import AccuracyWarning
 
@@ -44,7 +45,7 @@ __all__ = [
     "steady_wait",
 ]
 
-ENV_ID = "GOLiQ-GG1-v0"
+ENV_ID = QueueWorld.env_id
 
 gymnasium.register(
     ENV_ID,

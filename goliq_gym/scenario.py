@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.bounds import Bounds
-from goliq_gym.curves import Curve, UserCurve
 from goliq_gym.distributions import Distribution, Exponential
+from goliq_gym.fields import adopt_curve, check_not_rising, check_shapes
 from goliq_gym.schedules import MAX_CYCLE_LENGTH, LogSchedule, Schedule, customers_in_cycle
 from goliq_gym.support.checks import check_count, check_number
 
 # A step counts every arrival, so its work grows with the load. The floor keeps squared gaps finite.
 MAX_LOAD = 1e6
 MIN_LOAD = 1e-100
-_PROBE_POINTS = 513
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,38 +44,15 @@ class Scenario(Bounds):
         self._set("warmup", check_number(self.warmup, "warmup", at_least=0))
         if self.warmup >= 1:
             raise ValueError(f"warmup is a share of the cycle and must be below 1, got {self.warmup:g}")
-        for name in ("interarrival", "service"):
-            if not isinstance(shape := getattr(self, name), Distribution):
-                raise ValueError(f"{name} must be a distribution such as Exponential() or Gamma(0.5), got {shape!r}")
+        check_shapes(self, "interarrival", "service")
         if not callable(self.cycle_length):
             self._set("cycle_length", check_count(self.cycle_length, "cycle_length", limit=MAX_CYCLE_LENGTH))
         customers_in_cycle(self.cycle_length, 1)
-        self._adopt_curve("staffing_cost", "mu_bounds")
-        self._check_demand(*self._adopt_curve("demand", "price_bounds"))
+        adopt_curve(self, "staffing_cost", "mu_bounds")
+        self._check_demand(*adopt_curve(self, "demand", "price_bounds"))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
-
-    def _adopt_curve(self, name: str, bounds_name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Wrap a plain function as a curve, and return points across its bounds with its finite values there."""
-        curve, bounds = getattr(self, name), getattr(self, bounds_name)
-        if isinstance(curve, UserCurve):
-            curve = curve.function
-        if not callable(curve) or isinstance(curve, type):
-            raise ValueError(f"{name} must be a built-in curve or a function of one number, got {curve!r}")
-        if not isinstance(curve, Curve):
-            curve = UserCurve(curve, bounds)
-        self._set(name, curve)
-        points = np.linspace(bounds[0], bounds[1], _PROBE_POINTS)
-        try:
-            with np.errstate(all="ignore"):
-                values = curve(points)
-        except Exception as error:
-            raise ValueError(f"{name} must give a number everywhere in {bounds_name}, but raised {error!r}") from error
-        if not np.isfinite(values).all():
-            where = points[np.argmin(np.isfinite(values))]
-            raise ValueError(f"{name} is not a finite number at {where:g}; fix it or narrow {bounds_name}")
-        return points, values
 
     def _check_demand(self, prices: np.ndarray, rates: np.ndarray) -> None:
         mu_low, mu_high = self.mu_bounds
@@ -86,11 +62,7 @@ class Scenario(Bounds):
                 f"demand is {rates[index]:g} at price {prices[index]:g}; it must stay positive "
                 f"(above {MIN_LOAD:g} times the capacity), so lower the top of price_bounds"
             )
-        if (rising := np.diff(rates) > 1e-12 * rates[1:]).any():
-            raise ValueError(
-                f"demand rises with the price near {prices[np.argmax(rising)]:g}; "
-                "it must not rise within price_bounds, so fix it or narrow them"
-            )
+        check_not_rising(prices, rates)
         if rates[-1] >= mu_high:
             raise ValueError(
                 f"no decision is stable: demand at the highest price, {rates[-1]:g}, is not below the highest "

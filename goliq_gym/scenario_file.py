@@ -1,160 +1,137 @@
-"""Scenarios from presets' names and TOML files, and back to TOML."""
+"""Scenarios of any world from presets' names, TOML files and tables, and back."""
 
 import dataclasses
-import inspect
-import json
 import os
-import re
-import tomllib
+import reprlib
+from collections.abc import Mapping
+from dataclasses import MISSING
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from goliq_gym import curves, distributions, schedules
-from goliq_gym.presets import PRESETS
-from goliq_gym.scenario import Scenario
+from goliq_gym.controls import Controls
+from goliq_gym.kinds import build_field, first_function
 from goliq_gym.support.checks import check_name
 from goliq_gym.support.files import PathLike, check_format_version, decode_text, read_bytes, write_atomically
+from goliq_gym.support.toml import format_toml, parse_toml
+from goliq_gym.world import WORLDS, World
 
-ScenarioLike = Scenario | PathLike
+ScenarioLike = Controls | PathLike | Mapping[str, Any]
+ScenarioT = TypeVar("ScenarioT", bound=Controls)
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 250_000_000
-
-_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
-_REQUIRED = ("demand", "staffing_cost", "mu_bounds", "price_bounds")
-_LONG_SAMPLES = re.compile(
-    r'^((interarrival|service) = \{ kind = "empirical", samples = \[\n)([-+\d.e, \n]{1000,}),\n\]', re.MULTILINE
-)
-_SHAPES: dict[str, type] = {
-    "exponential": distributions.Exponential,
-    "deterministic": distributions.Deterministic,
-    "erlang": distributions.Erlang,
-    "gamma": distributions.Gamma,
-    "hyperexponential": distributions.Hyperexponential,
-    "lognormal": distributions.Lognormal,
-    "empirical": distributions.Empirical,
-}
-_KINDS: dict[str, dict[str, type]] = {
-    "demand": {
-        "logistic": curves.LogisticDemand,
-        "linear": curves.LinearDemand,
-        "exponential": curves.ExponentialDemand,
-        "constant": curves.ConstantDemand,
-    },
-    "staffing_cost": {"quadratic": curves.QuadraticCost, "linear": curves.LinearCost},
-    "interarrival": _SHAPES,
-    "service": _SHAPES,
-    "cycle_length": {"log": schedules.LogSchedule, "linear": schedules.LinearSchedule},
-}
+HEADER_KEYS = ("base", "format_version", "model")
+_DEFAULT_MODEL = "queue"
 
 
-def load_scenario(source: ScenarioLike = "mm1", /, **overrides: Any) -> Scenario:
-    """The scenario for a preset's name, a TOML path or a Scenario, with any of its fields replaced."""
+def load_scenario(source: ScenarioLike = "mm1", /, **overrides: Any) -> Any:
+    """A scenario of any world, or a family, with any of its fields replaced.
+
+    Args:
+        source: A preset's name, a TOML path, a dict with the contents of such a file, or a scenario.
+        overrides: New values of fields, as objects or as a file's tables, such as ``{"kind": "gamma", "scv": 2}``.
+    """
+    scenario = source if isinstance(source, Controls) else _find(source)
+    world = _world_type(scenario)
     for name in overrides:
-        check_name(name, _FIELDS, "scenario field")
-    scenario = source if isinstance(source, Scenario) else _find(source)
-    return dataclasses.replace(scenario, **overrides) if overrides else scenario
+        check_name(name, world.keywords(), "scenario field")
+    return world.build(scenario, overrides) if overrides else scenario
 
 
-def _find(source: PathLike) -> Scenario:
+def load_as(kind: type[ScenarioT], source: ScenarioLike, purpose: str) -> ScenarioT:
+    """``load_scenario`` for code that serves one kind of scenario alone."""
+    scenario = load_scenario(source)
+    if not isinstance(scenario, kind):
+        example = next(name for world in WORLDS.values() if world.scenario_type is kind for name in world.presets)
+        raise ValueError(f"{purpose} needs a {kind.__name__}, such as {example}, and got a {type(scenario).__name__}")
+    return scenario
+
+
+def world_of(source: ScenarioLike) -> World[Any]:
+    """The world that runs a scenario."""
+    scenario = load_scenario(source)
+    return _world_type(scenario)(scenario)
+
+
+def optimum(scenario: ScenarioLike) -> Any:
+    """The yardstick of regret, with its ``profit`` per unit of time.
+
+    For a single queue it is an ``Optimum``, the best static ``mu`` and ``price``. For a pool it is the best fixed plan,
+    with ``servers`` and ``prices`` for each period. For a family it is that of the scenario that agents are told.
+    """
+    return world_of(scenario).optimum
+
+
+def _world_type(scenario: Controls) -> type[World[Any]]:
+    for world in WORLDS.values():
+        if isinstance(scenario, world.scenario_type):
+            return world
+    raise ValueError(f"{reprlib.repr(scenario)} is not a whole scenario")
+
+
+def _preset(name: object, what: str) -> Controls:
+    homes = {preset: world.presets for world in WORLDS.values() for preset in world.presets}
+    name = check_name(name, homes, what)
+    return homes[name][name]
+
+
+def _find(source: PathLike | Mapping[str, Any]) -> Controls:
+    if isinstance(source, Mapping):
+        return from_table(source)
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"scenario must be a Scenario, a preset's name or a TOML path, got {source!r}")
+        raise ValueError(f"scenario must be a Scenario, a preset's name, a TOML path or a dict, got {source!r}")
     if isinstance(source, str):
         names_a_file = Path(source).is_file() or Path(source).suffix or len(Path(source).parts) > 1
-        if source in PRESETS or not names_a_file:
-            return PRESETS[check_name(source, PRESETS, "preset")]
+        if any(source in world.presets for world in WORLDS.values()) or not names_a_file:
+            return _preset(source, "preset")
     content = read_bytes(source, MAX_FILE_BYTES)
     try:
-        return from_table(_parse_toml(decode_text(content)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{source} is not valid TOML: {error}") from None
+        return from_table(parse_toml(decode_text(content)))
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
-    """tomllib takes seconds for a million numbers, so long lists of samples, as saved here, go round it."""
-    long_lists: dict[str, list[float]] = {}
-
-    def set_aside(match: re.Match[str]) -> str:
-        try:
-            long_lists[match[2]] = json.loads(f"[{match[3]}]")
-        except ValueError:
-            return match[0]
-        return match[1] + "\n" * (match[3].count("\n") + 1) + "]"  # Errors further on keep their line numbers.
-
-    table = tomllib.loads(_LONG_SAMPLES.sub(set_aside, text))
-    for field, samples in long_lists.items():
-        table.setdefault(field, {})["samples"] = samples
-    return table
-
-
-def from_table(table: dict[str, Any]) -> Scenario:
+def from_table(table: Mapping[str, Any]) -> Any:
     """Build a scenario from the contents of a scenario file."""
     check_format_version(table.get("format_version", 1), FORMAT_VERSION, "the scenario")
+    base = _preset(table["base"], "base preset") if "base" in table else None
+    usual = _DEFAULT_MODEL if base is None else _world_type(base).model
+    world = WORLDS[check_name(table.get("model", usual), WORLDS, "model")]
+    if base is not None and world.model != usual:
+        raise ValueError(f"the base {table['base']} is a {usual}, and the model is {world.model}; leave one out")
     for key in table:
-        check_name(key, [*_FIELDS, "base", "format_version"], "key")
-    fields = {name: build_field(name, value) for name, value in table.items() if name in _FIELDS}
-    if "base" in table:
-        return dataclasses.replace(PRESETS[check_name(table["base"], PRESETS, "base preset")], **fields)
-    if missing := [name for name in _REQUIRED if name not in fields]:
-        raise ValueError(f'missing {", ".join(missing)}; add them, or take them from a preset with base = "mm1"')
-    return Scenario(**fields)
+        _check_key(key, world)
+    fields = {name: build_field(name, value) for name, value in table.items() if name not in HEADER_KEYS}
+    if base is None and (missing := [name for name in required_fields(world) if name not in fields]):
+        example = next(iter(world.presets))
+        raise ValueError(f'missing {", ".join(missing)}; add them, or take them from a preset with base = "{example}"')
+    return world.build(base, fields)
 
 
-def build_field(field: str, value: Any) -> Any:
-    if field not in _KINDS or (field == "cycle_length" and not isinstance(value, dict)):
-        return value
-    kinds = _KINDS[field]
-    if not isinstance(value, dict) or "kind" not in value:
-        raise ValueError(f'{field} must be a table with a kind, such as {{ kind = "{next(iter(kinds))}" }}')
-    arguments = dict(value)
-    kind = check_name(arguments.pop("kind"), kinds, f"{field} kind")
-    parameters = inspect.signature(kinds[kind]).parameters
-    for key in arguments:
-        check_name(key, parameters, f"{kind} {field} key")
-    if missing := [key for key, spec in parameters.items() if spec.default is spec.empty and key not in arguments]:
-        raise ValueError(f"{field} of kind {kind!r} needs {', '.join(missing)}")
-    try:
-        return kinds[kind](**arguments)
-    except ValueError as error:
-        raise ValueError(f"{field}: {error}") from None
+def _check_key(key: str, world: type[World[Any]]) -> None:
+    if key not in world.keywords() and (homes := [other for other in WORLDS.values() if key in other.keywords()]):
+        raise ValueError(f'{key} is no key of a {world.model}; remove it, or write model = "{homes[0].model}"')
+    check_name(key, [*world.keywords(), *HEADER_KEYS], "key")
 
 
-def to_table(scenario: Scenario) -> dict[str, Any]:
+def required_fields(world: type[World[Any]]) -> list[str]:
+    fields = dataclasses.fields(world.scenario_type)
+    names = [field.name for field in fields if field.init and field.default is field.default_factory is MISSING]
+    return sorted(names, key=lambda name: name.endswith("_bounds"))
+
+
+def to_table(scenario: Controls) -> dict[str, Any]:
     """The contents of a scenario file. A Python function, which no file can hold, has the kind "function"."""
-    return {"format_version": FORMAT_VERSION} | {
-        name: describe_field(name, getattr(scenario, name)) for name in _FIELDS
-    }
+    world = world_of(scenario)
+    model = {} if world.model == _DEFAULT_MODEL else {"model": world.model}
+    return {"format_version": FORMAT_VERSION} | model | world.table()
 
 
-def describe_field(field: str, value: Any) -> Any:
-    if field not in _KINDS or isinstance(value, int):
-        return list(value) if isinstance(value, tuple) else value
-    if isinstance(value, distributions.Empirical):
-        return {"kind": "empirical", "samples": value.samples.tolist()}
-    for kind, built_in in _KINDS[field].items():
-        if type(value) is built_in:
-            return {"kind": kind} | {key: getattr(value, key) for key in inspect.signature(built_in).parameters}
-    return {"kind": "function"}
-
-
-def save_scenario(scenario: Scenario, path: PathLike, comment: str = "") -> None:
-    """Write a scenario as TOML, under an optional comment."""
-    printable = ("".join(char if char.isprintable() else " " for char in line) for line in comment.splitlines())
-    lines = [f"# {line}".rstrip() for line in printable]
+def save_scenario(scenario: Controls, path: PathLike, comment: str = "") -> None:
+    """Write a scenario or a family as TOML, under an optional comment. A Python function in it is refused."""
+    table = to_table(scenario)
+    if field := first_function(table):
+        raise ValueError(f"{field} is a Python function, which a scenario file cannot hold; use a built-in kind")
     # Long lists of samples go last, below everything that a person would edit.
-    for field, value in sorted(to_table(scenario).items(), key=lambda item: item[0] in ("interarrival", "service")):
-        if value == {"kind": "function"}:
-            raise ValueError(f"{field} is a Python function, which a scenario file cannot hold; use a built-in kind")
-        lines.append(f"{field} = {_toml(value)}")
-    write_atomically(path, "\n".join(lines) + "\n")
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list) and len(value) > 8:
-        rows = (repr(value[start : start + 8])[1:-1] for start in range(0, len(value), 8))
-        return "[\n  " + ",\n  ".join(rows) + ",\n]"
-    return f'"{value}"' if isinstance(value, str) else repr(value)
+    ordered = sorted(table.items(), key=lambda item: item[0] in ("interarrival", "service", "patience"))
+    write_atomically(path, format_toml(dict(ordered), comment))

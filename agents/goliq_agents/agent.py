@@ -1,15 +1,16 @@
 """The agent protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_agents import storage
 from goliq_agents.view import View
-from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym.kinds import FUNCTION
+from goliq_gym.scenario_file import ScenarioLike, load_scenario
 from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike, read_document, write_document
 
@@ -19,9 +20,10 @@ MAX_RUNS = 1_000_000
 class Agent(ABC):
     """Plays a batch of independent runs. A subclass declares ``knows`` and writes ``learn``.
 
-    ``act`` plays ``self.mu`` and ``self.price`` unless overridden. Public attributes that are numbers or arrays are the
-    agent's state, which ``save`` writes; whatever the constructor can rebuild gets a leading underscore.
-    ``training_steps`` counts the cycles that each run has learned from in ``play``.
+    ``act`` plays ``self.mu`` and ``self.price`` unless overridden; in a pool ``self.servers`` is another name for
+    ``self.mu``. Public attributes that are numbers or arrays are the agent's state, which ``save`` writes; whatever the
+    constructor can rebuild gets a leading underscore. ``training_steps`` counts the steps that each run has learned
+    from in ``play``. An agent that fits only ``"queue"`` or ``"pool"`` names it in ``worlds``.
 
     Args:
         scenario: A Scenario, a preset's name, a TOML path or a View. The agent keeps only its ``view`` of it.
@@ -31,22 +33,58 @@ class Agent(ABC):
     """
 
     knows: tuple[str, ...] = ()
+    worlds: ClassVar[tuple[str, ...]] = ()
+    _forms: ClassVar[dict[str, type["Agent"]]] = {}
+
+    def __init_subclass__(cls, form_of: "type[Agent] | None" = None, **keywords: Any) -> None:
+        """With ``form_of``, that class builds this one for scenarios of this one's ``worlds``."""
+        super().__init_subclass__(**keywords)
+        cls._forms = {}
+        if form_of is not None:
+            form_of._forms |= dict.fromkeys(cls.worlds, cls)
+            form_of.register(cls)
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        scenario = arguments[0] if arguments else keywords.get("scenario")
+        if cls._forms and scenario is not None and (form := cls.form_for(scenario)) is not cls:
+            return form(*arguments, **keywords)
+        return super().__new__(cls)
+
+    @classmethod
+    def form_for(cls, scenario: View | ScenarioLike) -> type["Agent"]:
+        """The class that plays as this agent in a scenario. Raises ``ValueError`` if the agent does not fit it."""
+        world = (scenario if isinstance(scenario, View) else load_scenario(scenario)).world
+        form = cls._forms.get(world, cls)
+        if form.worlds and world not in form.worlds:
+            raise ValueError(f"{cls.__name__} plays {' and '.join(form.worlds)} scenarios, and this one is a {world}")
+        return form
 
     def __init__(
         self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, start: tuple[float, float] | None = None
     ) -> None:
         self.runs = check_count(runs, "runs", limit=MAX_RUNS)
         self.seed = check_count(seed, "seed", at_least=0)
+        scenario = scenario if isinstance(scenario, View) else load_scenario(scenario)
+        self.form_for(scenario)
         self.view = View.of(scenario, self.knows)
         self.training_steps = 0
-        mu, price = self.view.from_action([0, 0]) if start is None else self._check_start(start)
+        mu, price = self.view.point_at([0, 0]) if start is None else self._check_start(start)
         self.mu = np.full(self.runs, mu, float)
         self.price = np.full(self.runs, price, float)
 
+    @property
+    def servers(self) -> np.ndarray:
+        """``mu`` under its name in a pool."""
+        return self.mu
+
+    @servers.setter
+    def servers(self, value: np.ndarray) -> None:
+        self.mu = value
+
     def _check_start(self, start: Any) -> list[float]:
         if np.shape(start) != (2,):
-            raise ValueError(f"start must be a pair (mu, price), got {start!r}")
-        limits = ("mu", self.view.mu_bounds), ("price", self.view.price_bounds)
+            raise ValueError(f"start must be a pair ({self.view.capacity_name}, price), got {start!r}")
+        limits = (self.view.capacity_name, self.view.capacity_bounds), ("price", self.view.price_bounds)
         return [
             check_number(value, f"the start's {name}", at_least=low, at_most=high)
             for value, (name, (low, high)) in zip(start, limits, strict=True)
@@ -54,18 +92,22 @@ class Agent(ABC):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """The next actions, of shape (runs, 2), exploration included."""
-        return self.view.to_action(self.mu, self.price)
+        return self.view.action_for(self.mu, self.price)
 
     @abstractmethod
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
-        """Take in the cycle that the last actions produced: arrays of shape (runs, 11) and (runs,)."""
+        """Take in the cycle that the last actions produced: arrays of shape (runs, fields) and (runs,)."""
+
+    def reveal(self, facts: dict[str, np.ndarray]) -> None:
+        """In a family, an oracle's view gets each run's true values before ``begin_episode``."""
+        self.view = View(self.view.controls, facts=self.view.facts | facts)
 
     def begin_episode(self) -> None:  # noqa: B027 - Most agents have nothing to forget.
         """The queue starts empty again. What was learned stays."""
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         """The actions of the policy learned so far, without exploration. Changes nothing."""
-        return self.view.to_action(self.mu, self.price)
+        return self.view.action_for(self.mu, self.price)
 
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ``(mu, price)`` that each run would hold from now on."""
@@ -103,7 +145,7 @@ class Agent(ABC):
             "agent": type(self).__name__,
             "runs": self.runs,
             "view": storage.describe_view(self.view),
-            "options": {name: storage.FUNCTION if callable(value) else value for name, value in self.options().items()},
+            "options": {name: FUNCTION if callable(value) else value for name, value in self.options().items()},
             "state": storage.get_state(self),
         }
 
@@ -113,7 +155,7 @@ class Agent(ABC):
         if record["agent"] not in kinds:
             raise ValueError(f"it holds a {record['agent']}, not a {cls.__name__}; load it with its own class")
         options = record["options"] | options
-        if functions := [name for name, value in options.items() if value == storage.FUNCTION]:
+        if functions := [name for name, value in options.items() if value == FUNCTION]:
             raise ValueError(f"its {functions[0]} was a Python function; pass it again as {functions[0]}=")
         view = storage.build_view(record["view"]) if scenario is None else scenario
         agent = kinds[record["agent"]](view, runs=record["runs"], **options)
@@ -129,4 +171,5 @@ class Agent(ABC):
     def _family(cls) -> Iterator[type[Self]]:
         for subclass in cls.__subclasses__():
             yield from subclass._family()
+        yield from cast(Iterable[type[Self]], cls._forms.values())
         yield cls

@@ -13,6 +13,7 @@ class GOLiQAuto(Agent):
     """Knows demand and costs, learns the queue, and has no hyperparameter. This project's agent; it has no proof."""
 
     knows: tuple[str, ...] = ("demand", "costs")
+    worlds = ("queue",)
 
     def __init__(
         self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, start: tuple[float, float] | None = None

@@ -29,6 +29,7 @@ class GOLiQBlind(Agent):
     """
 
     knows = ("costs",)
+    worlds = ("queue",)
 
     def __init__(
         self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, start: tuple[float, float] | None = None

@@ -24,6 +24,7 @@ class GOLiQ(Agent):
     """
 
     knows = ("demand", "costs")
+    worlds = ("queue",)
 
     def __init__(
         self,

@@ -1,15 +1,17 @@
 """The loop that runs an agent in the vector environment."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from goliq_agents.agent import Agent
-from goliq_gym import load_scenario
+from goliq_gym.interface.vector import WorldVectorEnv
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count
+from goliq_gym.world import World
 
 MAX_CYCLES = 100_000_000
 _SUMMED = ("regret", "raw_regret", "duration")
@@ -22,9 +24,12 @@ class History:
     Attributes:
         cycles, customers: The cycles at which the curves were sampled, and the customers served by each.
         regret, raw_regret, duration: Running totals, of shape (runs, len(cycles)).
-        mu, price: The decisions played in those cycles, of the same shape.
+        mu, price: The decisions played in those cycles, of the same shape. In a pool ``mu`` is the servers.
         final_mu, final_price: Each run's final decision.
         overloaded: Each run's share of cycles in which demand was at least the capacity.
+        member: The member of a family that each run drew; 0 in a plain scenario.
+        totals: Each run's sums over all steps, by name, such as ``totals["customers"]``.
+        roster: Each run's mean capacity in each period of a pool's profile, of shape (runs, periods).
     """
 
     cycles: np.ndarray
@@ -37,6 +42,9 @@ class History:
     final_mu: np.ndarray
     final_price: np.ndarray
     overloaded: np.ndarray
+    member: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    totals: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    roster: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def play(
@@ -54,40 +62,68 @@ def play(
     ``seed`` seeds the lanes as in the vector environment. Curves are kept at up to ``samples`` cycles, denser early on,
     so memory does not grow with ``cycles``. ``on_cycle`` gets each step's ``info``.
     """
-    from goliq_gym.vector import QueueVectorEnv  # Loads numba, which an agent on a real queue can do without.
-
-    scenario = load_scenario(scenario)
     cycles = check_count(cycles, "cycles", limit=MAX_CYCLES)
-    if (agent.view.mu_bounds, agent.view.price_bounds) != (scenario.mu_bounds, scenario.price_bounds):
-        raise ValueError("the agent was built for other bounds than this scenario's; build it from this scenario")
     sampled = sampled_cycles(cycles, check_count(samples, "samples"))
-    totals = {name: np.zeros(agent.runs) for name in _SUMMED}
-    curves = {name: np.zeros((agent.runs, sampled.size)) for name in (*_SUMMED, "mu", "price")}
-    customers, overloaded = np.zeros(sampled.size), np.zeros(agent.runs)
-    served = column = 0
+    env = WorldVectorEnv(agent.runs, scenario, reward, max_episode_steps=None)
+    world = env.world
+    if agent.view.controls != world.controls:
+        raise ValueError("the agent was built for other bounds than this scenario's; build it from this scenario")
+    observations, info = env.reset(seed=seed)
+    members = info.get("member", np.zeros(agent.runs)).astype(int)
+    ledger, told = _Ledger(world, agent.runs, sampled), agent.view
+    try:
+        if revealed := world.revealed(list(told.facts), members):
+            agent.reveal(revealed)
+        agent.begin_episode()
+        for _ in range(cycles):
+            observations, rewards, _, _, info = env.step(agent.act(observations))
+            agent.learn(observations, rewards)
+            agent.training_steps += 1
+            ledger.add(info)
+            if on_cycle:
+                on_cycle(info)
+        return ledger.history(*agent.final_decision(observations), members)
+    finally:
+        agent.view = told
 
-    env = QueueVectorEnv(agent.runs, scenario, reward, max_episode_steps=None)
-    observations, _ = env.reset(seed=seed)
-    agent.begin_episode()
-    for cycle in range(1, cycles + 1):
-        observations, rewards, _, _, info = env.step(agent.act(observations))
-        agent.learn(observations, rewards)
-        agent.training_steps += 1
-        for name, total in totals.items():
-            total += info[name]
-        served += info["customers"][0]
-        overloaded += scenario.demand(info["price"]) >= info["mu"]
-        if cycle == sampled[column]:
-            for name, curve in curves.items():
-                curve[:, column] = totals[name] if name in totals else info[name]
-            customers[column] = served
-            column += 1
-        if on_cycle:
-            on_cycle(info)
-    final_mu, final_price = agent.final_decision(observations)
-    return History(
-        sampled, customers, **curves, final_mu=final_mu, final_price=final_price, overloaded=overloaded / cycles
-    )
+
+class _Ledger:
+    """Adds up a world's accounts, and keeps curves at the sampled steps."""
+
+    def __init__(self, world: World[Any], runs: int, sampled: np.ndarray) -> None:
+        self._world, self._sampled, self._capacity = world, sampled, world.controls.capacity_name
+        self._totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(runs))
+        self._curves = {name: np.zeros((runs, sampled.size)) for name in (*_SUMMED, "mu", "price")}
+        self._customers = np.zeros(sampled.size)
+        self._roster = np.zeros((world.phases, runs))
+        self._steps = self._column = 0
+
+    def add(self, info: dict[str, np.ndarray]) -> None:
+        for name, value in self._world.accounts(info).items():
+            self._totals[name] += value
+        self._roster[self._steps % len(self._roster)] += info[self._capacity]
+        self._steps += 1
+        if self._steps == self._sampled[self._column]:
+            now = self._totals | {"mu": info[self._capacity], "price": info["price"]}
+            for name, curve in self._curves.items():
+                curve[:, self._column] = now[name]
+            self._customers[self._column] = now["customers"].mean()
+            self._column += 1
+
+    def history(self, final_mu: np.ndarray, final_price: np.ndarray, members: np.ndarray) -> History:
+        phases = len(self._roster)
+        visits = self._steps // phases + (np.arange(phases) < self._steps % phases)
+        return History(
+            self._sampled,
+            self._customers,
+            **self._curves,
+            final_mu=final_mu,
+            final_price=final_price,
+            overloaded=self._totals["overloaded"] / self._steps,
+            member=members,
+            totals=np.column_stack([*self._totals.values()]).view([(name, float) for name in self._totals])[:, 0],
+            roster=self._roster.T / np.where(visits, visits, np.nan),
+        )
 
 
 def sampled_cycles(cycles: int, samples: int) -> np.ndarray:

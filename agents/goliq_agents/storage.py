@@ -1,5 +1,6 @@
 """Agents' views and states as plain JSON values."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from goliq_agents.view import View
-from goliq_gym.scenario_file import build_field, describe_field
-from goliq_gym.support.files import PathLike
+from goliq_gym.kinds import build_field, describe_field, first_function
+from goliq_gym.scenario_file import from_table, to_table
+from goliq_gym.support.files import PathLike, to_json
+from goliq_gym.world import WORLDS, field_names
 
 FORMAT = "goliq-agent"
 FORMAT_VERSION = 1
-FUNCTION = {"kind": "function"}
 
 
 class Stateful:
@@ -31,15 +33,22 @@ def reading(path: PathLike) -> Iterator[None]:
 
 
 def describe_view(view: View) -> dict[str, Any]:
-    fields = {"mu_bounds": view.mu_bounds, "price_bounds": view.price_bounds, **view.facts}
-    return {name: describe_field(name, value) for name, value in fields.items()}
+    """A view without ``world`` is of the single queue."""
+    fields = {name: getattr(view, name) for name in field_names(type(view.controls))} | view.facts
+    table = {
+        name: to_table(value) if name == "scenario" else describe_field(name, value) for name, value in fields.items()
+    }
+    return json.loads(to_json(table if view.world == "queue" else {"world": view.world} | table))
 
 
 def build_view(table: dict[str, Any]) -> View:
-    if functions := [name for name, value in table.items() if value == FUNCTION]:
-        raise ValueError(f"its {functions[0]} was a Python function; pass the scenario again")
-    facts = {name: build_field(name, value) for name, value in table.items()}
-    return View(mu_bounds=facts.pop("mu_bounds"), price_bounds=facts.pop("price_bounds"), facts=facts)
+    if field := first_function(table):
+        raise ValueError(f"its {field} was a Python function; pass the scenario again")
+    facts = {
+        name: from_table(value) if name == "scenario" else build_field(name, value) for name, value in table.items()
+    }
+    controls_type = WORLDS[facts.pop("world", "queue")].controls_type
+    return View(controls_type(**{name: facts.pop(name) for name in field_names(controls_type)}), facts=facts)
 
 
 def get_state(owner: Any) -> dict[str, Any]:

@@ -33,4 +33,4 @@ class RandomAgent(Agent):
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
         self.cycle += 1
         actions = np.random.default_rng([self.seed, self.cycle]).uniform(-1, 1, (self.runs, 2))
-        self.mu, self.price = self.view.from_action(actions)
+        self.mu, self.price = self.view.point_at(actions)

@@ -20,6 +20,7 @@ class HeavyTraffic(FixedAgent):
     """
 
     knows = ("demand", "costs", "moments")
+    worlds = ("queue",)
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0, *, corrected: bool = False) -> None:
         super().__init__(scenario, runs, seed)

@@ -8,15 +8,15 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from goliq_gym.interface.vector import WorldVectorEnv
 from goliq_gym.kernel.single.layout import INFO_FIELDS, TRACE_FIELDS
-from goliq_gym.vector import QueueVectorEnv
 
 
 class QueueVecEnv(VecEnv):
     """All lanes are one object, so an attribute or a method applies to them all."""
 
     def __init__(self, num_envs: int, stagger: bool, **keywords: Any) -> None:
-        self.env = QueueVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        self.env = WorldVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         super().__init__(self.env.num_envs, self.env.single_observation_space, self.env.single_action_space)
         if stagger and self.env.max_episode_steps is None:
             raise ValueError("stagger=True spreads the lanes over an episode, so it needs max_episode_steps")

@@ -17,7 +17,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 
-from goliq_gym.bounds import action_space
+from goliq_gym.controls import action_space
 from goliq_gym.observation import observation_space
 
 _REWARD_CLIP = 10.0

@@ -57,7 +57,7 @@ class SPSA(Agent):
             step = self._settings["step"] * ((1 + stability) / (pair + stability)) ** _STEP_DECAY
             move = step * difference / np.sqrt(self.mean_square + 1e-300)
             actions = self.exploit(observations) + move[:, None] * self._perturbation()[0]
-            self.mu, self.price = self.view.from_action(actions)
+            self.mu, self.price = self.view.point_at(actions)
         self.cycle += 1
 
     def options(self) -> dict[str, Any]:

@@ -18,8 +18,7 @@ from goliq_experiments.reporting.figures import new_figure, save_figure, styled
 from goliq_experiments.reporting.tables import number
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario, load_scenario
-from goliq_gym.arguments import reward_sign
-from goliq_gym.scenario_file import ScenarioLike, from_table
+from goliq_gym.scenario_file import ScenarioLike, from_table, world_of
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
@@ -46,7 +45,7 @@ def train(
     """
     scenario = load_scenario(scenario)
     check_name(algorithm, SETTINGS, "algorithm")
-    reward_sign(reward)
+    check_name(reward, world_of(scenario).rewards, "reward")
     steps, seed = check_count(steps, "steps", limit=MAX_STEPS), check_count(seed, "seed", at_least=0)
     require_extra("sb3", "training")
     folder = None if out is None else _claim(Path(out), overwrite)

@@ -12,7 +12,7 @@ from numba import njit
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = Path(__file__).parent
-_ALSO_COMPILED = ("bounds.py", "observation.py", "schedules.py")
+_ALSO_COMPILED = ("controls.py", "observation.py", "schedules.py")
 _SHARED_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
 
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from goliq_gym.scenario import Scenario
-from goliq_gym.scenario_file import ScenarioLike, load_scenario
 from goliq_gym.steady.profit import profit_rate, steady_profit
 from goliq_gym.steady.wait import WaitCurve
 from goliq_gym.support.search import maximise
@@ -26,13 +25,9 @@ class Optimum:
     profit: float
 
 
-def optimum(scenario: ScenarioLike) -> Optimum:
-    """The decision within the bounds that earns the most in the long run. Results are cached."""
-    return _optimum(load_scenario(scenario))
-
-
 @lru_cache(maxsize=128)
-def _optimum(scenario: Scenario) -> Optimum:
+def static_optimum(scenario: Scenario) -> Optimum:
+    """The decision within the bounds that earns the most in the long run."""
     curve = WaitCurve(scenario.interarrival, scenario.service)
     while True:
         mu, price = _search(scenario, curve)

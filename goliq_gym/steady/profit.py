@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_gym.scenario import Scenario
-from goliq_gym.scenario_file import ScenarioLike, load_scenario
+from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.steady.wait import WaitCurve, mean_wait
 from goliq_gym.support.checks import check_number
 
 
 def steady_wait(scenario: ScenarioLike, mu: float, price: float) -> float:
     """The mean time from arrival to the start of service; infinite where the queue is unstable."""
-    scenario = load_scenario(scenario)
+    scenario = load_as(Scenario, scenario, "steady_wait")
     load = _load(scenario, mu, price)
     return mean_wait(scenario.interarrival, scenario.service, load) / float(mu) if load < 1 else math.inf
 
 
 def steady_profit(scenario: ScenarioLike, mu: float, price: float) -> float:
     """Revenue less holding and staffing costs, per unit of time; minus infinity where the queue is unstable."""
-    scenario = load_scenario(scenario)
+    scenario = load_as(Scenario, scenario, "steady_profit")
     if _load(scenario, mu, price) >= 1:
         return -math.inf
     shapes = scenario.interarrival, scenario.service

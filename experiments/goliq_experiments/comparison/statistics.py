@@ -6,11 +6,10 @@ import numpy as np
 from scipy import stats
 
 from goliq_agents import History
-from goliq_gym import Scenario, optimum
-from goliq_gym.steady.profit import profit_surface
+from goliq_gym import Scenario
+from goliq_gym.scenario_file import world_of
 
 _RESAMPLES = 2000
-_CONTOUR_POINTS = 60
 
 
 def summarise(scenario: Scenario, history: History, reference: History | None, seed: int) -> dict[str, Any]:
@@ -66,10 +65,7 @@ def describe_regret(regret: np.ndarray, seed: int) -> dict[str, float]:
 
 def final_gaps(scenario: Scenario, history: History) -> np.ndarray:
     """The share of the optimal profit that each final decision loses; infinite if it is unstable."""
-    best = optimum(scenario).profit
-    lost = np.maximum(best - profit_surface(scenario, history.final_mu, history.final_price), 0.0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(lost > 0, lost / abs(best), 0.0)
+    return world_of(scenario).judge(history.final_mu, history.final_price, history.member)["gap"]
 
 
 def _share_of_wins(regret: np.ndarray, rival: np.ndarray) -> float:
@@ -79,6 +75,4 @@ def _share_of_wins(regret: np.ndarray, rival: np.ndarray) -> float:
 
 
 def profit_grid(scenario: Scenario) -> dict[str, np.ndarray]:
-    """Long-run profit across the box, for contours. Rows are prices. A fixed decision has one value."""
-    mu, price = (np.unique(np.linspace(*ends, _CONTOUR_POINTS)) for ends in (scenario.mu_bounds, scenario.price_bounds))
-    return {"mu": mu, "price": price, "profit": profit_surface(scenario, mu, price[:, None], spacing=0.5)}
+    return world_of(scenario).backdrop()["profit_grid"]

@@ -117,7 +117,7 @@ def _comment(log: PathLike, base: ScenarioLike, scenario: Scenario, summaries: d
         "service": f"mu_bounds below allow {scenario.mu_bounds[0]:.4g} to {scenario.mu_bounds[1]:.4g}",
         "interarrival": f"demand below gives {rates[1]:.4g} to {rates[0]:.4g} within price_bounds",
     }
-    source = "the base scenario" if isinstance(base, Scenario) else f"the base scenario {Path(base).name}"
+    source = f"the base scenario {Path(base).name}" if isinstance(base, str | Path) else "the base scenario"
     lines = [
         f"The shapes at the end of this file were fitted to {Path(log).name}. They carry no rate or unit.",
         f"Demand, costs and bounds are NOT from the log: they come from {source}. Edit them to match your system.",

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from goliq_gym.bounds import decision_at
+from goliq_gym.controls import decision_at
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.single.layout import MU, PRICE
 

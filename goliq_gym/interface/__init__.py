@@ -1,0 +1,1 @@
+"""Gymnasium's interfaces over any world: seeding, autoreset, checks and rendering."""

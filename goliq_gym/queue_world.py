@@ -1,0 +1,86 @@
+"""The single queue as a world."""
+
+import dataclasses
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from goliq_gym.bounds import Bounds
+from goliq_gym.presets import PRESETS
+from goliq_gym.rendering import QueueRenderer
+from goliq_gym.scenario import Scenario
+from goliq_gym.schedules import customers_in_cycle
+from goliq_gym.steady.optimum import Optimum, static_optimum
+from goliq_gym.steady.profit import profit_surface
+from goliq_gym.world import Arrays, Renderer, Simulator, World, lost_share
+
+_CONTOUR_POINTS = 60
+
+
+class QueueWorld(World[Scenario]):
+    """A GI/GI/1 queue, whose yardstick is the best static decision."""
+
+    model = "queue"
+    env_id = "GOLiQ-GG1-v0"
+    scenario_type = Scenario
+    controls_type = Bounds
+    presets = PRESETS
+    rewards = ("regret", "raw_regret", "profit")
+    knowledge = MappingProxyType(
+        {
+            "demand": ("demand",),
+            "costs": ("staffing_cost", "holding_cost"),
+            "schedule": ("cycle_length", "warmup"),
+            "moments": ("interarrival_scv", "service_scv"),
+            "optimum": ("optimal_mu", "optimal_price"),
+        }
+    )
+    step_name = "cycle"
+
+    def fact(self, name: str) -> Any:
+        if name.endswith("_scv"):
+            return getattr(self.scenario, name.removesuffix("_scv")).scv
+        if name.startswith("optimal_"):
+            return getattr(self.optimum, name.removeprefix("optimal_"))
+        return super().fact(name)
+
+    def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
+        from goliq_gym.kernel.single import simulator  # Loads numba, which a solver or a real queue can do without.
+
+        return simulator.Simulator(self.scenario, self.optimum, lanes, record, threads)
+
+    def renderer(self, mode: str) -> Renderer:
+        return QueueRenderer(self.scenario, self.optimum, mode)
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return static_optimum(self.scenario)
+
+    def describe_optimum(self) -> dict[str, Any]:
+        return dataclasses.asdict(self.optimum)
+
+    def check_steps(self, steps: int) -> None:
+        customers_in_cycle(self.scenario.cycle_length, steps)
+
+    def accounts(self, info: Arrays) -> Arrays:
+        summed = {name: info[name] for name in ("regret", "raw_regret", "duration", "customers")}
+        return summed | {"overloaded": self.scenario.demand(info["price"]) >= info["mu"]}
+
+    def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
+        best = self.optimum
+        return {"yardstick_profit": totals["customers"] * best.profit / self.scenario.demand(best.price)}
+
+    def judge(self, capacity: np.ndarray, price: np.ndarray, members: np.ndarray) -> Arrays:
+        gap = lost_share(self.optimum.profit, profit_surface(self.scenario, capacity, price))
+        return {"gap": gap, "unstable": self.scenario.demand(price) >= capacity}
+
+    def backdrop(self) -> dict[str, dict[str, np.ndarray]]:
+        """Long-run profit across the box, for contours. Rows are prices. A fixed decision has one value."""
+        scenario = self.scenario
+        mu, price = (
+            np.unique(np.linspace(*ends, _CONTOUR_POINTS)) for ends in (scenario.mu_bounds, scenario.price_bounds)
+        )
+        profit = profit_surface(scenario, mu, price[:, None], spacing=0.5)
+        return {"profit_grid": {"mu": mu, "price": price, "profit": profit}}

@@ -1,0 +1,59 @@
+"""Reading and writing TOML that may hold a million samples."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+_LONG_SAMPLES = re.compile(r'^((\w+) = \{ kind = "empirical", samples = \[\n)([-+\d.e, \n]{1000,}),\n\]', re.MULTILINE)
+_ROW = 8
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """tomllib takes seconds for a million numbers, so long lists of samples, as saved here, go round it."""
+    long_lists: dict[str, list[float]] = {}
+
+    def set_aside(match: re.Match[str]) -> str:
+        try:
+            samples = json.loads(f"[{match[3]}]")
+        except ValueError:
+            return match[0]
+        long_lists[mark := f"samples at {match.start()}"] = samples
+        return f'{match[1]}"{mark}"' + "\n" * (match[3].count("\n") + 1) + "]"  # Later lines keep their numbers.
+
+    def put_back(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: put_back(item) for key, item in value.items()}
+        if isinstance(value, list) and value and isinstance(value[0], str | dict):
+            return long_lists.get(str(value[0])) or [put_back(item) for item in value]
+        return value
+
+    try:
+        return put_back(tomllib.loads(_LONG_SAMPLES.sub(set_aside, text)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"it is not valid TOML: {error}") from None
+
+
+def format_toml(table: dict[str, Any], comment: str = "") -> str:
+    """One key a line, with inline tables. Tables that hold tables, and lists of tables, become sections at the end."""
+    printable = ("".join(char if char.isprintable() else " " for char in line) for line in comment.splitlines())
+    lines, sections = [f"# {line}".rstrip() for line in printable], []
+    for key, value in table.items():
+        if isinstance(value, dict) and any(isinstance(item, dict) for item in value.values()):
+            sections.append(f"\n[{key}]\n{format_toml(value)}")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            sections += [f"\n[[{key}]]\n{format_toml(item)}" for item in value]
+        else:
+            lines.append(f"{key} = {_inline(value)}")
+    return "".join(f"{line}\n" for line in lines) + "".join(sections)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if isinstance(value, list) and len(value) > _ROW:
+        rows = (repr(value[start : start + _ROW])[1:-1] for start in range(0, len(value), _ROW))
+        return "[\n  " + ",\n  ".join(rows) + ",\n]"
+    return json.dumps(value) if isinstance(value, str | bool) else repr(value)
