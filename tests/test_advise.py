@@ -7,7 +7,7 @@ import pytest
 import goliq_gym as g
 from goliq_experiments import advise
 from goliq_experiments.comparison.entrants import BUILT_IN
-from goliq_experiments.logs.advice import ADVISERS
+from goliq_experiments.operations.advice import ADVISERS
 from helpers import goliq, started
 
 CYCLES = 12

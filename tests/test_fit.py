@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import goliq_gym as g
 from goliq_experiments import compare, fit
-from goliq_experiments.logs import sources
-from goliq_experiments.logs.clock import parse_clock
-from goliq_experiments.logs.table import Column
+from goliq_experiments.tables import sources
+from goliq_experiments.tables.clock import parse_clock
+from goliq_experiments.tables.table import Column
 from helpers import goliq, started
 
 ORIGIN = dt.datetime(2024, 1, 12, 23, 40)

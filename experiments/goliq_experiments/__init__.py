@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from goliq_experiments.comparison.compare import compare
     from goliq_experiments.comparison.results import Results
-    from goliq_experiments.logs.advice import advise
-    from goliq_experiments.logs.fitting import fit
+    from goliq_experiments.operations.advice import advise
+    from goliq_experiments.operations.fitting import fit
     from goliq_experiments.reproduction.run import reproduce
     from goliq_experiments.training import evaluate, train
 
@@ -16,10 +16,10 @@ __all__ = ["Results", "advise", "compare", "evaluate", "fit", "reproduce", "trai
 # Each name loads on first use, so that a command or a worker imports only what it needs.
 _HOMES = {
     "Results": "comparison.results",
-    "advise": "logs.advice",
+    "advise": "operations.advice",
     "compare": "comparison.compare",
     "evaluate": "training",
-    "fit": "logs.fitting",
+    "fit": "operations.fitting",
     "reproduce": "reproduction.run",
     "train": "training",
 }

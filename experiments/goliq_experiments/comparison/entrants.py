@@ -11,29 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback, View
+from goliq_agents import Agent, View
 from goliq_agents.view import check_knows
-from goliq_baselines import SPSA, HeavyTraffic, OnlineSB3, RandomAgent, StaticOptimum
+from goliq_baselines import OnlineSB3
 from goliq_baselines.fixed import FixedAgent
 from goliq_baselines.online import ALGORITHMS
+from goliq_experiments.comparison.built_in import BUILT_IN, DEFAULT_AGENTS
 from goliq_gym.support.checks import check_name
 from goliq_gym.support.extras import has_extra, require_extra
 
 ONLINE, PRETRAINED = "online", "pretrained"
-
-BUILT_IN: dict[str, Callable[..., Agent]] = {
-    "goliq": GOLiQ,
-    "goliq-full": partial(GOLiQ, full_gradient=True),
-    "goliq-auto": GOLiQAuto,
-    "goliq-feedback": GOLiQFeedback,
-    "goliq-blind": GOLiQBlind,
-    "heavy-traffic": HeavyTraffic,
-    "heavy-traffic-corrected": partial(HeavyTraffic, corrected=True),
-    "static-optimum": StaticOptimum,
-    "random": RandomAgent,
-    "spsa": SPSA,
-    **{algorithm: partial(OnlineSB3, algorithm=algorithm) for algorithm in ALGORITHMS},
-}
 
 AgentsLike = str | Iterable[Any] | Mapping[str, Any] | None
 
@@ -52,7 +39,7 @@ class Entrant:
 
 def resolve_entrants(agents: AgentsLike) -> list[Entrant]:
     if agents is None:
-        agents = ["goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic"] + ["ppo"] * has_extra("sb3")
+        agents = [name for name in DEFAULT_AGENTS["queue"] if name not in ALGORITHMS or has_extra("sb3")]
     elif isinstance(agents, str):
         agents = list(BUILT_IN) if agents == "all" else [name.strip() for name in agents.split(",") if name.strip()]
     elif not isinstance(agents, Iterable):

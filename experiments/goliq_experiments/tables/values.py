@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.clock import DAY, parse_clock, pass_midnight
-from goliq_experiments.logs.numbers import parse_numbers
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.table import Column, LogTable
-from goliq_experiments.logs.timestamps import parse_timestamps
+from goliq_experiments.tables.clock import DAY, parse_clock, pass_midnight
+from goliq_experiments.tables.numbers import parse_numbers
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.table import Column, LogTable
+from goliq_experiments.tables.timestamps import parse_timestamps
 
 NUMBERS, CLOCK, TIMESTAMPS = "plain numbers", "times of day", "dates with times"
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{2,4}(?![\d.,])(?<!\.\d{3})|.*[\da-z,] \d\d?:\d\d", re.IGNORECASE)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from goliq_experiments.logs.table import Column
+from goliq_experiments.tables.table import Column
 
 _SPACES = " \u00a0\u202f'’"
 _DELETE_SPACES = {ord(space): None for space in _SPACES} | {ord("−"): "-"}

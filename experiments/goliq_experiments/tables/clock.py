@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.table import Column
+from goliq_experiments.tables.table import Column
 
 HOUR, DAY = 3600.0, 86400.0
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE)

@@ -9,11 +9,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from goliq_agents import Agent, storage
-from goliq_experiments.comparison.entrants import BUILT_IN
-from goliq_experiments.logs.cycle_log import Customer, CycleLog, observe, read_cycle_log
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.table import naming
-from goliq_experiments.logs.values import CLOCK, NUMBERS
+from goliq_experiments.comparison.built_in import BUILT_IN
+from goliq_experiments.operations.cycle_log import Customer, CycleLog, observe, read_cycle_log
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.table import naming
+from goliq_experiments.tables.values import CLOCK, NUMBERS
 from goliq_gym import OBSERVATION_FIELDS, Scenario, load_scenario
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.schedules import customers_in_cycle

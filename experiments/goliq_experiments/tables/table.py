@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.columns import find_column, guess_column, role_of
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.sources import MAX_COLUMNS, open_source
+from goliq_experiments.tables.columns import find_column, guess_column, role_of
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.sources import MAX_COLUMNS, open_source
 from goliq_gym.support.files import PathLike
 
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*")

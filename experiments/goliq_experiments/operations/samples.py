@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.columns import find_column, listing, role_of
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.table import Column, LogTable
-from goliq_experiments.logs.values import CLOCK, NUMBERS, TIMESTAMPS, Instants, ValueReader, kind_of
+from goliq_experiments.tables.columns import find_column, listing, role_of
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.table import Column, LogTable
+from goliq_experiments.tables.values import CLOCK, NUMBERS, TIMESTAMPS, Instants, ValueReader, kind_of
 from goliq_gym.support.files import PathLike
 
 _OVERLAP_ROWS = 100_000

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.samples import Samples, read_samples
-from goliq_experiments.logs.table import naming
+from goliq_experiments.operations.samples import Samples, read_samples
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.table import naming
 from goliq_gym import Empirical, Scenario, load_scenario, save_scenario
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.files import PathLike

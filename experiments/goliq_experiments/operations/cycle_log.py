@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goliq_experiments.logs.clock import DAY
-from goliq_experiments.logs.columns import listing
-from goliq_experiments.logs.options import ReadOptions
-from goliq_experiments.logs.table import LogTable
-from goliq_experiments.logs.values import CLOCK, ValueReader
+from goliq_experiments.tables.clock import DAY
+from goliq_experiments.tables.columns import listing
+from goliq_experiments.tables.options import ReadOptions
+from goliq_experiments.tables.table import LogTable
+from goliq_experiments.tables.values import CLOCK, ValueReader
 from goliq_gym import OBSERVATION_FIELDS, Scenario
 from goliq_gym.observation import LOG_FIELDS
 from goliq_gym.schedules import warmup_customers

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.options import ReadOptions
+from goliq_experiments.tables.options import ReadOptions
 from goliq_gym.support.files import PathLike, decode_text, read_bytes
 
 MAX_FILE_BYTES = 500_000_000

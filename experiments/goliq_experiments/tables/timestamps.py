@@ -6,8 +6,8 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.logs.clock import parse_clock
-from goliq_experiments.logs.table import Column
+from goliq_experiments.tables.clock import parse_clock
+from goliq_experiments.tables.table import Column
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$")

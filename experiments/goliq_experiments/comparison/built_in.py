@@ -1,0 +1,25 @@
+"""The agents that have names."""
+
+from collections.abc import Callable
+from functools import partial
+
+from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback
+from goliq_baselines import SPSA, HeavyTraffic, OnlineSB3, RandomAgent, StaticOptimum
+from goliq_baselines.online import ALGORITHMS
+
+BUILT_IN: dict[str, Callable[..., Agent]] = {
+    "goliq": GOLiQ,
+    "goliq-full": partial(GOLiQ, full_gradient=True),
+    "goliq-auto": GOLiQAuto,
+    "goliq-feedback": GOLiQFeedback,
+    "goliq-blind": GOLiQBlind,
+    "heavy-traffic": HeavyTraffic,
+    "heavy-traffic-corrected": partial(HeavyTraffic, corrected=True),
+    "static-optimum": StaticOptimum,
+    "random": RandomAgent,
+    "spsa": SPSA,
+    **{algorithm: partial(OnlineSB3, algorithm=algorithm) for algorithm in ALGORITHMS},
+}
+
+# Who takes part in each world when none is named. Those that need a missing extra are left out.
+DEFAULT_AGENTS = {"queue": ("goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic", "ppo")}

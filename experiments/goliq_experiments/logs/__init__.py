@@ -1,1 +1,0 @@
-"""Real service logs: reading them as people save them, fitting a scenario, and advising on the next cycle."""

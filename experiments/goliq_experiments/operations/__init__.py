@@ -1,0 +1,1 @@
+"""From real service logs to scenarios, advice and staffing plans."""

@@ -1,0 +1,1 @@
+"""Any user's file to typed columns. It knows no queue."""
