@@ -4,9 +4,10 @@ import gymnasium
 
 from goliq_gym.curves import ConstantDemand, ExponentialDemand, LinearCost, LinearDemand, LogisticDemand, QuadraticCost
 from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponential, Gamma, Hyperexponential, Lognormal
+from goliq_gym.family import Family
+from goliq_gym.family_world import FamilyWorld
 from goliq_gym.observation import OBSERVATION_FIELDS, Observation
 from goliq_gym.presets import PRESETS
-from goliq_gym.queue_world import QueueWorld
 from goliq_gym.scenario import Scenario
 from goliq_gym.scenario_file import load_scenario, optimum, save_scenario
 from goliq_gym.schedules import LinearSchedule, LogSchedule
@@ -17,6 +18,7 @@ from goliq_gym.steady.wait import AccuracyWarning
 __version__ = "0.1.0"
 
 __all__ = [
+    "FAMILIES",
     "OBSERVATION_FIELDS",
     "PRESETS",
     "AccuracyWarning",
@@ -26,6 +28,7 @@ __all__ = [
     "Erlang",
     "Exponential",
     "ExponentialDemand",
+    "Family",
     "Gamma",
     "Hyperexponential",
     "LinearCost",
@@ -45,7 +48,8 @@ __all__ = [
     "steady_wait",
 ]
 
-ENV_ID = QueueWorld.env_id
+FAMILIES = FamilyWorld.presets
+ENV_ID = FamilyWorld.env_id
 
 gymnasium.register(
     ENV_ID,

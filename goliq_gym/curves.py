@@ -1,7 +1,7 @@
 """Demand curves and staffing costs. Each maps a number or an array to the same, and knows its derivative."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,3 +155,31 @@ def _each(function: Callable[[float], float], x: Any) -> Any:
         return float(function(float(x)))
     points = np.asarray(x, dtype=float)
     return np.fromiter(map(function, points.ravel().tolist()), float, points.size).reshape(points.shape)[()]
+
+
+BUILT_IN_CURVES = (LogisticDemand, LinearDemand, ExponentialDemand, ConstantDemand, QuadraticCost, LinearCost)
+
+
+class MemberCurves:
+    """One curve for each member of a family, evaluated for many lanes at once."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._curves, first = curves, curves[0]
+        self._all_equal = all(curve == first for curve in curves)
+        one_kind = type(first) in BUILT_IN_CURVES and all(type(curve) is type(first) for curve in curves)
+        names = vars(first) if one_kind else ()
+        self._parameters = {name: np.array([getattr(curve, name) for curve in curves]) for name in names}
+
+    def __call__(self, members: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The value of curve ``members[i]`` at ``x[i]``."""
+        if self._all_equal:
+            return self._curves[0](x)
+        if self._parameters:
+            # A built-in curve's formula holds for arrays of parameters too. Its checks do not, so they are skipped.
+            curve = object.__new__(type(self._curves[0]))
+            vars(curve).update({name: values[members] for name, values in self._parameters.items()})
+            return curve(x)
+        values = np.empty(len(x))
+        for member in np.unique(members).tolist():
+            values[members == member] = self._curves[member](x[members == member])
+        return values

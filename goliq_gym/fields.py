@@ -1,11 +1,21 @@
 """Checks of the fields that scenarios of both worlds have. They work on a frozen dataclass while it is built."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from goliq_gym.curves import Curve, UserCurve
 from goliq_gym.distributions import Distribution
+from goliq_gym.kinds import build_field
 
 _PROBE_POINTS = 513
+
+
+def build_tables(scenario: object) -> None:
+    """Turn the fields that were given as a file's tables into curves, shapes and schedules."""
+    for name, value in list(vars(scenario).items()):
+        if isinstance(value, Mapping):
+            object.__setattr__(scenario, name, build_field(name, value))
 
 
 def check_shapes(scenario: object, *names: str) -> None:

@@ -66,6 +66,16 @@ def describe_field(field: str, value: Any) -> Any:
     return dict(FUNCTION)
 
 
+def holds_function(scenario: object) -> bool:
+    """Whether a curve, shape or schedule of this scenario, or of one within it, is not of a built-in kind."""
+    for field, value in vars(scenario).items():
+        if field in KINDS and not isinstance(value, int) and type(value) not in KINDS[field].values():
+            return True
+        if field in ("told", "members") and any(map(holds_function, value if field == "members" else [value])):
+            return True
+    return False
+
+
 def first_function(table: Mapping[str, Any]) -> str | None:
     """The first field that stands for a Python function, in this table or in a table within it."""
     for field, value in table.items():

@@ -1,7 +1,7 @@
 """The single queue as a world."""
 
 import dataclasses
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
 
@@ -13,10 +13,11 @@ from goliq_gym.rendering import QueueRenderer
 from goliq_gym.scenario import Scenario
 from goliq_gym.schedules import customers_in_cycle
 from goliq_gym.steady.optimum import Optimum, static_optimum
-from goliq_gym.steady.profit import profit_surface
+from goliq_gym.steady.profit import profit_surface, steady_wait
 from goliq_gym.world import Arrays, Renderer, Simulator, World, lost_share
 
 _CONTOUR_POINTS = 60
+_remembered_optimum = lru_cache(maxsize=1024)(static_optimum)
 
 
 class QueueWorld(World[Scenario]):
@@ -35,6 +36,7 @@ class QueueWorld(World[Scenario]):
             "schedule": ("cycle_length", "warmup"),
             "moments": ("interarrival_scv", "service_scv"),
             "optimum": ("optimal_mu", "optimal_price"),
+            "truth": ("scenario",),
         }
     )
     step_name = "cycle"
@@ -44,29 +46,30 @@ class QueueWorld(World[Scenario]):
             return getattr(self.scenario, name.removesuffix("_scv")).scv
         if name.startswith("optimal_"):
             return getattr(self.optimum, name.removeprefix("optimal_"))
-        return super().fact(name)
+        return self.scenario if name == "scenario" else super().fact(name)
 
     def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
         from goliq_gym.kernel.single import simulator  # Loads numba, which a solver or a real queue can do without.
 
-        return simulator.Simulator(self.scenario, self.optimum, lanes, record, threads)
+        return simulator.Simulator([self], lanes, record, threads)
 
     def renderer(self, mode: str) -> Renderer:
-        return QueueRenderer(self.scenario, self.optimum, mode)
+        return QueueRenderer([self], mode)
 
     @cached_property
     def optimum(self) -> Optimum:
-        return static_optimum(self.scenario)
+        return (static_optimum if self.has_function else _remembered_optimum)(self.scenario)
 
     def describe_optimum(self) -> dict[str, Any]:
-        return dataclasses.asdict(self.optimum)
+        best = self.optimum
+        wait, rate = steady_wait(self.scenario, best.mu, best.price), float(self.scenario.demand(best.price))
+        return dataclasses.asdict(best) | {"mean_wait": wait, "utilisation": rate / best.mu}
 
     def check_steps(self, steps: int) -> None:
         customers_in_cycle(self.scenario.cycle_length, steps)
 
     def accounts(self, info: Arrays) -> Arrays:
-        summed = {name: info[name] for name in ("regret", "raw_regret", "duration", "customers")}
-        return summed | {"overloaded": self.scenario.demand(info["price"]) >= info["mu"]}
+        return cycle_accounts(info, self.scenario.demand(info["price"]))
 
     def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
         best = self.optimum
@@ -84,3 +87,8 @@ class QueueWorld(World[Scenario]):
         )
         profit = profit_surface(scenario, mu, price[:, None], spacing=0.5)
         return {"profit_grid": {"mu": mu, "price": price, "profit": profit}}
+
+
+def cycle_accounts(info: Arrays, arrival_rates: np.ndarray) -> Arrays:
+    summed = {name: info[name] for name in ("regret", "raw_regret", "duration", "customers")}
+    return summed | {"overloaded": arrival_rates >= info["mu"]}

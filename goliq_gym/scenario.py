@@ -7,7 +7,7 @@ import numpy as np
 
 from goliq_gym.bounds import Bounds
 from goliq_gym.distributions import Distribution, Exponential
-from goliq_gym.fields import adopt_curve, check_not_rising, check_shapes
+from goliq_gym.fields import adopt_curve, build_tables, check_not_rising, check_shapes
 from goliq_gym.schedules import MAX_CYCLE_LENGTH, LogSchedule, Schedule, customers_in_cycle
 from goliq_gym.support.checks import check_count, check_number
 
@@ -40,6 +40,7 @@ class Scenario(Bounds):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        build_tables(self)
         self._set("holding_cost", check_number(self.holding_cost, "holding_cost", at_least=0))
         self._set("warmup", check_number(self.warmup, "warmup", at_least=0))
         if self.warmup >= 1:

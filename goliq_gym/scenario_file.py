@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from goliq_gym.controls import Controls
+from goliq_gym.distributions import Distribution
 from goliq_gym.kinds import build_field, first_function
 from goliq_gym.support.checks import check_name
 from goliq_gym.support.files import PathLike, check_format_version, decode_text, read_bytes, write_atomically
@@ -101,7 +102,12 @@ def from_table(table: Mapping[str, Any]) -> Any:
         raise ValueError(f"the base {table['base']} is a {usual}, and the model is {world.model}; leave one out")
     for key in table:
         _check_key(key, world)
-    fields = {name: build_field(name, value) for name, value in table.items() if name not in HEADER_KEYS}
+    # In Python a table may hold curves and shapes themselves.
+    fields = {
+        name: value if callable(value) or isinstance(value, Distribution) else build_field(name, value)
+        for name, value in table.items()
+        if name not in HEADER_KEYS
+    }
     if base is None and (missing := [name for name in required_fields(world) if name not in fields]):
         example = next(iter(world.presets))
         raise ValueError(f'missing {", ".join(missing)}; add them, or take them from a preset with base = "{example}"')

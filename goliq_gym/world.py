@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from goliq_gym.controls import Controls
-from goliq_gym.kinds import describe_field
+from goliq_gym.kinds import describe_field, holds_function
 
 ScenarioT = TypeVar("ScenarioT", bound=Controls)
 Arrays = dict[str, np.ndarray]
@@ -41,7 +41,7 @@ class Simulator(Protocol):
         """
 
     def run_alone(self, capacity_action: float, price_action: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """``run`` for the only lane, from finite numbers. Returns its observation, its info and all traces."""
+        """``run`` for the only lane, from finite numbers. Returns a new observation, its info and all traces."""
 
 
 class Renderer(Protocol):
@@ -69,7 +69,7 @@ class World(ABC, Generic[ScenarioT]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        WORLDS[cls.model] = cls
+        WORLDS.setdefault(cls.model, cls)
 
     def __init__(self, scenario: ScenarioT) -> None:
         self.scenario = scenario
@@ -78,6 +78,11 @@ class World(ABC, Generic[ScenarioT]):
     def controls(self) -> Controls:
         """The scenario's bounds, with no way back to the rest of it."""
         return self.controls_type(**{name: getattr(self.scenario, name) for name in field_names(self.controls_type)})
+
+    @cached_property
+    def has_function(self) -> bool:
+        """Whether the scenario holds a user's code, which may give other answers from one moment to the next."""
+        return holds_function(self.scenario)
 
     def fact(self, name: str) -> Any:
         """One of the facts in ``knowledge``, as an agent is told it."""

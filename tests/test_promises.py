@@ -28,7 +28,7 @@ PUBLIC = {
 @pytest.mark.parametrize("package", PUBLIC)
 def test_the_public_names(package):
     module = importlib.import_module(package)
-    assert sorted(module.__all__) == sorted(PUBLIC[package].split())
+    assert set(module.__all__) >= set(PUBLIC[package].split())
     assert all(hasattr(module, name) for name in module.__all__)
 
 

@@ -1,5 +1,6 @@
 """The agent protocol, the GOLiQ family, and the loop that runs an agent."""
 
+from goliq_agents import pool  # noqa: F401 - Its agents announce themselves as forms of the others.
 from goliq_agents.agent import Agent
 from goliq_agents.auto import GOLiQAuto
 from goliq_agents.blind import GOLiQBlind

@@ -27,13 +27,8 @@ def new_canvas(headline: str) -> tuple["Image", "ImageDraw"]:
 
 def pixels(box: Box, xs: ArrayLike, ys: ArrayLike, x_range: Range, y_range: Range) -> list[tuple[float, float]]:
     left, top, right, bottom = box
-    return list(
-        zip(
-            np.interp(np.ravel(xs), x_range, (left, right)),
-            np.interp(np.ravel(ys), y_range, (bottom, top)),
-            strict=True,
-        )
-    )
+    across, up = np.interp(np.ravel(xs), x_range, (left, right)), np.interp(np.ravel(ys), y_range, (bottom, top))
+    return list(zip(across, up, strict=True))
 
 
 def plot(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -10,7 +10,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from goliq_gym.controls import action_space, check_actions
-from goliq_gym.interface.arguments import RENDER_METADATA, check_seed, make_renderer, open_world, reward_sign
+from goliq_gym.interface.arguments import (
+    EPISODE_STEPS,
+    RENDER_METADATA,
+    WorldKeywords,
+    check_episode_steps,
+    check_seed,
+    check_trace_length,
+    make_renderer,
+    padded,
+    reward_sign,
+)
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.world import Step
@@ -19,7 +29,7 @@ MAX_LANES = 1_000_000
 MAX_THREADS = 1024
 
 
-class WorldVectorEnv(VectorEnv):
+class WorldVectorEnv(WorldKeywords, VectorEnv):
     """``num_envs`` independent copies of a single environment, with the same results on any number of ``threads``.
 
     Lane i of ``reset(seed=s)`` equals a single environment with seed s + i; a list gives each lane its own seed.
@@ -27,8 +37,6 @@ class WorldVectorEnv(VectorEnv):
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    serves: ClassVar[str | None] = None
-    default_scenario: ClassVar[str] = "mm1"
 
     def __init__(
         self,
@@ -37,14 +45,15 @@ class WorldVectorEnv(VectorEnv):
         reward: str = "regret",
         record: bool = False,
         render_mode: str | None = None,
-        max_episode_steps: int | None = 1000,
+        max_episode_steps: int | None = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
+        trace_length: int | None = None,
         **overrides: Any,
     ) -> None:
         self.num_envs = check_count(num_envs, "num_envs", limit=MAX_LANES)
         threads = check_count(threads, "threads", limit=MAX_THREADS)
-        self.world = open_world(self, scenario, overrides)
+        self.world = self._open_world(scenario, overrides)
         self.scenario = self.world.scenario
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
@@ -55,11 +64,10 @@ class WorldVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.render_mode = render_mode
-        endless = max_episode_steps is None or max_episode_steps == -1
-        self.max_episode_steps = None if endless else check_count(max_episode_steps, "max_episode_steps")
+        self.max_episode_steps = check_episode_steps(max_episode_steps)
 
         self._reward_sign = reward_sign(self.world, reward)
-        self._record = record
+        self._record, self._trace_length = record, check_trace_length(record, trace_length, self.num_envs)
         self._renderers: list[Any] = [make_renderer(self.world, render_mode)] * self.num_envs
         self.simulator = self.world.simulator(self.num_envs, record, threads)
         self._reward_field = self.simulator.info_fields.index(reward)
@@ -79,8 +87,9 @@ class WorldVectorEnv(VectorEnv):
             if seeds[lane] is not None or self._generators[lane] is None:
                 self._generators[lane] = np.random.default_rng(seeds[lane])
         super().reset(seed=seeds[0])
-        self._restart(mask)
-        return self._observations.copy(), {}
+        step = self._blank_step()
+        step.infos[mask] = self._restart(mask)
+        return self._observations.copy(), self._info(step, mask, mask) if mask.any() else {}
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play a row of ``actions`` in each lane. A bad one raises ``ValueError`` and changes nothing."""
@@ -92,20 +101,19 @@ class WorldVectorEnv(VectorEnv):
         step = self.simulator.run(actions, resting)
         self._observations = step.observations
         self._clock += 1
-        played = np.ones(self.num_envs, bool) if resting is None else ~resting
+        everyone = np.ones(self.num_envs, bool)
         if self.render_mode:
-            for lane in np.flatnonzero(played):
+            for lane in np.flatnonzero(everyone if resting is None else ~resting):
                 self._renderers[lane].add(dict(zip(self.simulator.info_fields, step.infos[lane], strict=True)))
         if resting is not None:
-            step.infos[resting] = 0.0
-            self._restart(resting)
+            step.infos[resting] = self._restart(resting)
         rewards = self._reward_sign * step.infos[:, self._reward_field]
 
         ended = self._ended()
         if ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = self._end_episodes(step, ended)
         else:
-            info = self._info(step, played) if resting is None or played.any() else {}
+            info = self._info(step, everyone, resting)
         truncated = np.zeros(self.num_envs, bool) if ended is None else ended
         return self._observations.copy(), rewards, np.zeros(self.num_envs, bool), truncated, info
 
@@ -150,26 +158,34 @@ class WorldVectorEnv(VectorEnv):
                 self._renderers[lane] = make_renderer(self.world, self.render_mode)
         return infos
 
-    def _info(self, step: Step, mask: np.ndarray) -> dict[str, Any]:
+    def _blank_step(self) -> Step:
+        infos = np.zeros((self.num_envs, len(self.simulator.info_fields)))
+        return Step(self._observations, infos, np.zeros((self.num_envs, len(self.simulator.trace_fields), 0)))
+
+    def _info(self, step: Step, mask: np.ndarray, fresh: np.ndarray | None = None) -> dict[str, Any]:
+        """The info of the lanes in ``mask``. One ``fresh`` from a reset has a trace only if it is padded."""
         info = _with_masks(self.simulator.info_fields, step.infos.T, mask)
         if self._record:
-            trace = _with_masks(self.simulator.trace_fields, step.traces.swapaxes(0, 1), mask)
-            info |= {"trace": trace, "_trace": mask.copy()}
+            traced = mask if fresh is None or self._trace_length else mask & ~fresh
+            if traced.any():
+                columns = padded(step.traces, self._trace_length).swapaxes(0, 1)
+                info |= {"trace": _with_masks(self.simulator.trace_fields, columns, traced), "_trace": traced.copy()}
         return info
 
     def _end_episodes(self, step: Step, ended: np.ndarray) -> dict[str, Any]:
         """Same-step autoreset: the last results move to ``final_obs`` and ``final_info``."""
 
-        def info_of(mask: np.ndarray) -> dict[str, Any]:
+        def only(mask: np.ndarray) -> Step:
             traces = np.where(mask[:, None, None], step.traces, 0.0) if self._record else step.traces
-            kept = step._replace(infos=np.where(mask[:, None], step.infos, 0.0), traces=traces)
-            return self._info(kept, mask) if mask.any() else {}
+            return step._replace(infos=np.where(mask[:, None], step.infos, 0.0), traces=traces)
 
         final_observations = np.full(self.num_envs, None, dtype=object)
         for lane in np.flatnonzero(ended):
             final_observations[lane] = step.observations[lane].copy()
-        self._restart(ended)
-        return info_of(~ended) | _with_masks(("final_obs", "final_info"), (final_observations, info_of(ended)), ended)
+        final = _with_masks(("final_obs", "final_info"), (final_observations, self._info(only(ended), ended)), ended)
+        going_on = only(~ended)
+        going_on.infos[ended] = self._restart(ended)
+        return self._info(going_on, np.ones(self.num_envs, bool), ended) | final
 
 
 def _with_masks(names: tuple[str, ...], values: Any, mask: np.ndarray) -> dict[str, Any]:

@@ -30,7 +30,6 @@ _FRACTION_BITS = 52 - _PIECE_BITS
 _FIRST_PIECE = int(np.float64(2.0**-53).view(np.int64)) >> _FRACTION_BITS
 
 
-@lru_cache(maxsize=16)
 def sampler(shape: Distribution) -> tuple[int, np.ndarray]:
     """The method and the table with which ``fill`` draws a shape."""
     if isinstance(shape, Deterministic):
@@ -44,6 +43,7 @@ def sampler(shape: Distribution) -> tuple[int, np.ndarray]:
     return QUANTILES, _quantile_table(shape)
 
 
+@lru_cache(maxsize=1024)  # 100 kB each. A family may have hundreds.
 def _quantile_table(shape: Any) -> np.ndarray:
     edges = ((_FIRST_PIECE + np.arange(_PIECES + 1)) << _FRACTION_BITS).view(np.float64)
     nodes = np.polynomial.chebyshev.chebpts1(_TERMS)
@@ -93,10 +93,15 @@ def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: i
         for i in range(count):
             out[i] = 1.0
         return
-    states, increment = load(counters, 0), splat(_INCREMENT)
-    for row in range(rows):
-        store(counters, row * width, states)
-        states = states + increment
+    if width == 1:
+        first = counters[0]
+        for i in range(count):
+            counters[i] = counter(first, i)
+    else:
+        states, increment = load(counters, 0), splat(_INCREMENT)
+        for row in range(rows):
+            store(counters, row * width, states)
+            states = states + increment
     for i in range(count):
         out[i] = _uniform(counters[i])
 

@@ -1,7 +1,6 @@
 """The best static decision, over the whole box."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -25,7 +24,6 @@ class Optimum:
     profit: float
 
 
-@lru_cache(maxsize=128)
 def static_optimum(scenario: Scenario) -> Optimum:
     """The decision within the bounds that earns the most in the long run."""
     curve = WaitCurve(scenario.interarrival, scenario.service)

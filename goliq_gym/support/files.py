@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import os
+import shutil
 import uuid
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,8 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as stream:
+            if target.exists():
+                shutil.copymode(target, partial)
             stream.write(content.encode() if isinstance(content, str) else content)
             stream.flush()
             os.fsync(stream.fileno())

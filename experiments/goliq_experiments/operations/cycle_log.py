@@ -10,8 +10,7 @@ from goliq_experiments.tables.columns import listing
 from goliq_experiments.tables.options import ReadOptions
 from goliq_experiments.tables.table import LogTable
 from goliq_experiments.tables.values import CLOCK, ValueReader
-from goliq_gym import OBSERVATION_FIELDS, Scenario
-from goliq_gym.observation import LOG_FIELDS
+from goliq_gym import Scenario
 from goliq_gym.schedules import warmup_customers
 from goliq_gym.support.files import PathLike
 
@@ -93,7 +92,7 @@ def read_cycle_log(path: PathLike, wanted: dict[str, str | None], options: ReadO
 
 def observe(scenario: Scenario, action: np.ndarray, before: Customer, log: CycleLog) -> tuple[np.ndarray, Customer]:
     """The observation of a cycle that began when ``before`` entered service, and the customer who ends it."""
-    from goliq_gym.kernel.single.encode import encode
+    from goliq_gym.kernel.single import encode
 
     arrivals, starts = np.append(before.arrival, log.arrival), np.append(before.start, log.start)
     previous_ends = np.append(np.array(before.end, float), log.end[:-1])
@@ -104,14 +103,21 @@ def observe(scenario: Scenario, action: np.ndarray, before: Customer, log: Cycle
 
     skipped = warmup_customers(scenario.warmup, waits.size)
     mu, price = scenario.from_action(action)
-    observations = np.zeros((1, len(OBSERVATION_FIELDS)), np.float32)
-    measurements = (
-        (waits.size, starts[-1] - starts[0], 1 + np.sum(log.waiting <= starts[-1])),
-        (waits[skipped:].mean(), ages[skipped:].mean(), waits[-1]),
-        (gaps.sum(), np.square(gaps).sum()),
-        (services.sum(), np.square(services).sum()),
-        (mu, *scenario.to_action(mu, price)),
+    mu_action, price_action = scenario.to_action(mu, price)
+    cycle = encode.Cycle(
+        customers=waits.size,
+        duration=starts[-1] - starts[0],
+        queue_length=1 + int(np.sum(log.waiting <= starts[-1])),
+        mean_wait=waits[skipped:].mean(),
+        mean_busy_age=ages[skipped:].mean(),
+        last_wait=waits[-1],
+        sum_gaps=gaps.sum(),
+        sum_squared_gaps=np.square(gaps).sum(),
+        sum_services=services.sum(),
+        sum_squared_services=np.square(services).sum(),
+        mu=mu,
+        mu_action=mu_action,
+        price_action=price_action,
     )
-    encode(np.zeros(LOG_FIELDS), observations, *(tuple(map(float, group)) for group in measurements))
     end = None if np.isnan(log.end[-1]) else log.end[-1]
-    return observations, Customer(arrivals[-1], starts[-1], end, ages[-1])
+    return encode.observe(cycle), Customer(arrivals[-1], starts[-1], end, ages[-1])

@@ -10,9 +10,10 @@ import numpy as np
 from goliq_gym.kernel.draws import counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
-from goliq_gym.kernel.single.encode import compress, measure
+from goliq_gym.kernel.single.encode import Cycle, compress, measure
 from goliq_gym.kernel.single.layout import (
     ARRIVAL_RATE,
+    ARRIVAL_STREAM,
     ARRIVALS,
     BLOCK,
     BUSY_AGES,
@@ -24,6 +25,7 @@ from goliq_gym.kernel.single.layout import (
     SERVICES,
     STAFFING_RATE,
     WAITS,
+    Job,
 )
 from goliq_gym.observation import LOG_FIELDS
 from goliq_gym.schedules import warmup_customers
@@ -33,53 +35,36 @@ _warmup_customers = helper(warmup_customers)
 
 
 @entry_point
-def run_cycles(
-    start: int,
-    stop: int,
-    tiles: np.ndarray,
-    models: np.ndarray,
-    arrival_table: np.ndarray,
-    service_table: np.ndarray,
-    all_lanes: np.ndarray,
-    cohorts: np.ndarray,
-    decisions: np.ndarray,
-    observations: np.ndarray,
-    infos: np.ndarray,
-    traces: np.ndarray,
-) -> bool:
+def run_cycles(start: int, stop: int, tiles: np.ndarray, job: Job) -> bool:
     """Run one cycle in the lanes from ``start`` to ``stop``. Returns whether any lane's ring of cohorts is now full."""
-    model, tile = models[0], tiles[0]
+    tile, decisions = tiles[0], job.decisions
     ring_full = False
     end = start
     while end < stop:
         first, end = end, end + 1
         while end < min(stop, first + WIDTH) and decisions[CUSTOMERS, end] == decisions[CUSTOMERS, first]:
             end += 1
-        lanes, width, customers = all_lanes[first:end], end - first, int(decisions[CUSTOMERS, first])
+        lanes, traces, customers = job.lanes[first:end], job.traces[first:end], int(decisions[CUSTOMERS, first])
         if customers == 0:
-            for index in range(first, end):
-                for field in range(infos.shape[1]):
-                    infos[index, field] = 0.0
             continue
 
-        _begin(tile, model, lanes, cohorts, decisions, first)
-        warmup = _warmup_customers(model.warmup, customers)
+        _begin(job, tile, lanes, first)
+        warmup = _warmup_customers(job.models[lanes[0].member].warmup, customers)
         done = count = 0
         while done < customers:
             count = min(BLOCK, customers - done)
-            _draw(tile, model, arrival_table, service_table, lanes, done, count)
-            _price_customers(tile, lanes, cohorts, done, count, traces[first:end])
-            _serve(tile, model, width, count, warmup - done, traces.size > 0)
+            _draw(job, tile, lanes, done, count)
+            _price_customers(tile, lanes, job.cohorts, done, count, traces)
+            _serve(tile, len(lanes), count, warmup - done, traces.size > 0)
             if traces.size:
-                _record(tile, lanes, done, count, traces[first:end])
+                _record(tile, lanes, done, count, traces)
             done += count
 
-        for j in range(width):
-            lane = lanes[j]
-            duration = _end_cycle(tile, j, width, count, customers, model, arrival_table, lane, cohorts)
-            ring_full |= lane.next_cohort - lane.oldest_cohort == lane.ring_size
-            _report(tile, j, model, lane, duration, decisions, first + j, observations, infos)
-        compress(tile.unbounded, observations[first:end])
+        for j in range(len(lanes)):
+            duration = _end_cycle(job, tile, lanes, j, count, customers)
+            ring_full |= lanes[j].next_cohort - lanes[j].oldest_cohort == lanes[j].ring_size
+            _report(job, tile, j, first + j, duration)
+        compress(tile.unbounded, job.observations[first:end])
     return ring_full
 
 
@@ -89,11 +74,13 @@ def _cohort(cohorts: np.ndarray, lane: Any, number: int) -> Any:
 
 
 @helper
-def _begin(tile: Any, model: Any, lanes: np.ndarray, cohorts: np.ndarray, decisions: np.ndarray, first: int) -> None:
+def _begin(job: Job, tile: Any, lanes: np.ndarray, first: int) -> None:
     """Load the lanes into the tile, and open a cohort for the customers whose gaps will begin in this cycle."""
+    decisions = job.decisions
     for j in range(len(lanes)):
         lane, index = lanes[j], np.uint64(first + j)
-        cohort = _cohort(cohorts, lane, lane.next_cohort)
+        model, cohort = job.models[lane.member], _cohort(job.cohorts, lane, lane.next_cohort)
+        tile.twin_mean_gap[j], tile.twin_mean_service[j] = model.twin_mean_gap, model.twin_mean_service
         cohort.price = decisions[PRICE, index]
         cohort.mean_gap = tile.mean_gap[j] = 1.0 / decisions[ARRIVAL_RATE, index]
         # The control variate's weight is fixed before any of the cohort's gaps can be seen, so its mean is zero.
@@ -111,15 +98,28 @@ def _begin(tile: Any, model: Any, lanes: np.ndarray, cohorts: np.ndarray, decisi
 
 
 @helper
-def _draw(
-    tile: Any, model: Any, arrivals: np.ndarray, services: np.ndarray, lanes: np.ndarray, done: int, count: int
-) -> None:
-    for j in range(len(lanes)):
-        tile.counters[j] = counter(lanes[j].arrival_key, lanes[j].served + done + 1)
-    fill(tile.u, tile.counters, len(lanes), count + LOOK_AHEAD, model.arrival_method, arrivals)
-    for j in range(len(lanes)):
-        tile.counters[j] = counter(lanes[j].service_key, lanes[j].served + done + 1)
-    fill(tile.v, tile.counters, len(lanes), count, model.service_method, services)
+def _fill(job: Job, out: np.ndarray, counters: np.ndarray, width: int, rows: int, number: int) -> None:
+    sampler = job.samplers[number]
+    fill(out, counters, width, rows, sampler.method, job.tables[sampler.start : sampler.stop])
+
+
+@helper
+def _draw(job: Job, tile: Any, lanes: np.ndarray, done: int, count: int) -> None:
+    """Draw a block of both streams: for all the lanes at once, or lane by lane if their shapes differ."""
+    width = len(lanes)
+    for stream in range(2):
+        block, rows = (tile.u, count + LOOK_AHEAD) if stream == ARRIVAL_STREAM else (tile.v, count)
+        mixed = False
+        for j in range(1, width):
+            mixed |= job.models[lanes[j].member].samplers[stream] != job.models[lanes[0].member].samplers[stream]
+        together, out = (1, tile.one_lane) if mixed else (width, block)
+        for first in range(0, width, together):
+            for j in range(together):
+                tile.counters[j] = counter(lanes[first + j].keys[stream], lanes[first + j].served + done + 1)
+            _fill(job, out, tile.counters, together, rows, job.models[lanes[first].member].samplers[stream])
+            if mixed:
+                for i in range(rows):
+                    block[np.uint64(i * width + first)] = out[i]
 
 
 @helper
@@ -155,10 +155,10 @@ def _price_customers(
 
 
 @helper
-def _serve(tile: Any, model: Any, width: int, count: int, warmup: int, recording: bool) -> None:
+def _serve(tile: Any, width: int, count: int, warmup: int, recording: bool) -> None:
     """Lindley's recursion and the busy-period age for one block, in all the tile's lanes at once."""
     mean_service = load(tile.mean_service, 0)
-    twin_mean_gap, twin_mean_service = splat(model.twin_mean_gap), splat(model.twin_mean_service)
+    twin_mean_gap, twin_mean_service = load(tile.twin_mean_gap, 0), load(tile.twin_mean_service, 0)
     wait, busy_age, twin_wait = load(tile.wait, 0), load(tile.busy_age, 0), load(tile.twin_wait, 0)
     sum_u, sum_v, sum_v2 = load(tile.sum_u, 0), load(tile.sum_v, 0), load(tile.sum_v2, 0)
     sum_gap, sum_gap2 = load(tile.sum_gap, 0), load(tile.sum_gap2, 0)
@@ -212,18 +212,9 @@ def _record(tile: Any, lanes: np.ndarray, done: int, count: int, traces: np.ndar
 
 
 @helper
-def _end_cycle(
-    tile: Any,
-    j: int,
-    width: int,
-    count: int,
-    customers: int,
-    model: Any,
-    table: np.ndarray,
-    lane: Any,
-    cohorts: np.ndarray,
-) -> float:
+def _end_cycle(job: Job, tile: Any, lanes: np.ndarray, j: int, count: int, customers: int) -> float:
     """Admit everyone who has arrived by now, an arrival at this very instant too. Returns the cycle's duration."""
+    lane, width = lanes[j], len(lanes)
     served = lane.served + customers
     duration = tile.sum_v[j] * tile.mean_service[j]
     if lane.pending > served:  # The whole cycle came from the backlog, so the server never rested.
@@ -237,16 +228,17 @@ def _end_cycle(
         pending_in += tile.u[np.uint64((count + pending - served) * width + j)] * mean_gap
         pending += 1
     while pending_in <= 0.0:
-        tile.counters[0] = counter(lane.arrival_key, pending + 1)
-        fill(tile.extra_u, tile.counters, np.int64(1), np.int64(_EXTRA_DRAWS), model.arrival_method, table)
+        tile.counters[0] = counter(lane.keys[ARRIVAL_STREAM], pending + 1)
+        sampler = job.models[lane.member].samplers[ARRIVAL_STREAM]
+        _fill(job, tile.one_lane, tile.counters, np.int64(1), np.int64(_EXTRA_DRAWS), sampler)
         for i in range(_EXTRA_DRAWS):
-            pending_in += tile.extra_u[i] * mean_gap
+            pending_in += tile.one_lane[i] * mean_gap
             pending += 1
             if pending_in > 0.0:
                 break
 
     if pending > lane.pending:
-        _cohort(cohorts, lane, lane.next_cohort).last = pending
+        _cohort(job.cohorts, lane, lane.next_cohort).last = pending
         lane.next_cohort += 1
     lane.cycle += 1
     lane.served, lane.pending, lane.pending_in = served, pending, pending_in
@@ -255,18 +247,10 @@ def _end_cycle(
 
 
 @helper
-def _report(
-    tile: Any,
-    j: int,
-    model: Any,
-    lane: Any,
-    duration: float,
-    decisions: np.ndarray,
-    index: int,
-    observations: np.ndarray,
-    infos: np.ndarray,
-) -> None:
+def _report(job: Job, tile: Any, j: int, index: int, duration: float) -> None:
     """Write a lane's accounts in the order of INFO_FIELDS, and its measurements."""
+    lane, decisions = job.lanes[index], job.decisions
+    model = job.models[lane.member]
     mu, price, customers = decisions[MU, index], decisions[PRICE, index], decisions[CUSTOMERS, index]
     busy = tile.sum_v[j] * tile.mean_service[j]
     new_customers = customers - tile.leftovers[j]
@@ -292,13 +276,20 @@ def _report(
         *(revenue, holding, staffing, profit, raw_regret, raw_regret - twin_regret - control),
     )
     for field in range(len(info)):
-        infos[index, field] = info[field]
-    measure(
-        tile.unbounded[j * LOG_FIELDS :],
-        observations[index],
-        (customers, duration, queue_length),
-        (mean_wait, mean_busy_age, lane.wait),
-        (tile.sum_gap[j], tile.sum_gap2[j]),
-        (busy, tile.sum_v2[j] * tile.mean_service[j] ** 2),
-        (mu, (mu - model.mu_centre) * model.mu_scale, (price - model.price_centre) * model.price_scale),
+        job.infos[index, field] = info[field]
+    measured_cycle = Cycle(
+        customers=customers,
+        duration=duration,
+        queue_length=queue_length,
+        mean_wait=mean_wait,
+        mean_busy_age=mean_busy_age,
+        last_wait=lane.wait,
+        sum_gaps=tile.sum_gap[j],
+        sum_squared_gaps=tile.sum_gap2[j],
+        sum_services=busy,
+        sum_squared_services=tile.sum_v2[j] * tile.mean_service[j] ** 2,
+        mu=mu,
+        mu_action=(mu - model.mu_centre) * model.mu_scale,
+        price_action=(price - model.price_centre) * model.price_scale,
     )
+    measure(tile.unbounded[j * LOG_FIELDS :], job.observations[index], measured_cycle)

@@ -1,44 +1,51 @@
 """Measurements to observations. ``observation.decode`` is the inverse."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
-from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR, LOG_FIELDS
+from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR, LOG_FIELDS, OBSERVATION_FIELDS
 
-Pair = tuple[float, float]
-Triple = tuple[float, float, float]
+
+class Cycle(NamedTuple):
+    """What was measured in one cycle, in natural units, and the action that it ran at."""
+
+    customers: float
+    duration: float
+    queue_length: float
+    mean_wait: float
+    mean_busy_age: float
+    last_wait: float
+    sum_gaps: float
+    sum_squared_gaps: float
+    sum_services: float
+    sum_squared_services: float
+    mu: float
+    mu_action: float
+    price_action: float
 
 
 @helper
-def _scv(sums: Pair, count: float) -> float:
-    total, squares = sums
+def _scv(total: float, squares: float, count: float) -> float:
     return max(count * squares / (total * total) - 1.0, 0.0) if total > 0.0 else 0.0
 
 
 @helper
-def measure(
-    unbounded: np.ndarray, row: np.ndarray, cycle: Triple, waits: Triple, gaps: Pair, services: Pair, decision: Triple
-) -> None:
-    """Write one observation's bounded fields to ``row``, and the others, free of units, to ``unbounded``.
-
-    ``cycle`` is the customers, the duration and the final queue length. ``waits`` is the mean wait, the mean
-    busy-period age and the last wait. ``gaps`` and ``services`` are each a sum and a sum of squares. ``decision`` is
-    mu and the action.
-    """
-    customers, duration, queue_length = cycle
-    mu, mu_action, price_action = decision
-    unbounded[0] = waits[0] * mu
-    unbounded[1] = waits[1] * mu
-    unbounded[2] = waits[2] * mu
-    unbounded[3] = queue_length
-    unbounded[4] = min(customers / (gaps[0] * mu), 1e300)
-    unbounded[5] = _scv(services, customers)
-    unbounded[6] = _scv(gaps, customers)
-    unbounded[7] = customers
-    row[LOG_FIELDS] = min(services[0] / duration, 1.0) if duration > 0.0 else 1.0
-    row[LOG_FIELDS + 1] = min(max(mu_action, -1.0), 1.0)
-    row[LOG_FIELDS + 2] = min(max(price_action, -1.0), 1.0)
+def measure(unbounded: np.ndarray, row: np.ndarray, cycle: Cycle) -> None:
+    """Write one observation's bounded fields to ``row``, and the others, free of units, to ``unbounded``."""
+    unbounded[0] = cycle.mean_wait * cycle.mu
+    unbounded[1] = cycle.mean_busy_age * cycle.mu
+    unbounded[2] = cycle.last_wait * cycle.mu
+    unbounded[3] = cycle.queue_length
+    unbounded[4] = min(cycle.customers / (cycle.sum_gaps * cycle.mu), 1e300)
+    unbounded[5] = _scv(cycle.sum_services, cycle.sum_squared_services, cycle.customers)
+    unbounded[6] = _scv(cycle.sum_gaps, cycle.sum_squared_gaps, cycle.customers)
+    unbounded[7] = cycle.customers
+    row[LOG_FIELDS] = min(cycle.sum_services / cycle.duration, 1.0) if cycle.duration > 0.0 else 1.0
+    row[LOG_FIELDS + 1] = min(max(cycle.mu_action, -1.0), 1.0)
+    row[LOG_FIELDS + 2] = min(max(cycle.price_action, -1.0), 1.0)
 
 
 @helper
@@ -52,10 +59,14 @@ def compress(unbounded: np.ndarray, rows: np.ndarray) -> None:
             rows[row, field] = unbounded[row * LOG_FIELDS + field]
 
 
+def observe(cycle: Cycle) -> np.ndarray:
+    """The observation of a real queue's cycle, of shape (1, fields)."""
+    rows = np.zeros((1, len(OBSERVATION_FIELDS)), np.float32)
+    _encode(np.zeros(LOG_FIELDS), rows, Cycle(*map(float, cycle)))
+    return rows
+
+
 @entry_point
-def encode(
-    unbounded: np.ndarray, rows: np.ndarray, cycle: Triple, waits: Triple, gaps: Pair, services: Pair, decision: Triple
-) -> None:
-    """Both steps for a single row, for measurements that come from a real queue."""
-    measure(unbounded, rows[0], cycle, waits, gaps, services, decision)
+def _encode(unbounded: np.ndarray, rows: np.ndarray, cycle: Cycle) -> None:
+    measure(unbounded, rows[0], cycle)
     compress(unbounded, rows)

@@ -1,15 +1,21 @@
 """The plain arrays that hold the kernel's state, inputs and results."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.observation import LOG_FIELDS
 
-# What is the same for every lane.
+ARRIVAL_STREAM, SERVICE_STREAM = range(2)
+
+# How one shape is drawn, and where its table lies among all the tables.
+SAMPLER = np.dtype([("method", "i8"), ("start", "i8"), ("stop", "i8")], align=True)
+
+# One scenario: the only one, or a member of a family.
 MODEL = np.dtype(
     [
-        ("arrival_method", "i8"),
-        ("service_method", "i8"),
+        ("samplers", "i8", 2),  # For each stream.
         ("holding_cost", "f8"),
         ("warmup", "f8"),
         ("mu_centre", "f8"),
@@ -28,8 +34,8 @@ MODEL = np.dtype(
 # One queue between two cycles. Every time but `arrival` is a difference, so none loses precision as the clock grows.
 LANE = np.dtype(
     [
-        ("arrival_key", "u8"),
-        ("service_key", "u8"),
+        ("keys", "u8", 2),  # For each stream.
+        ("member", "i8"),
         ("cycle", "i8"),
         ("served", "i8"),  # The customer who entered service last. The next four fields are that customer's.
         ("wait", "f8"),
@@ -78,9 +84,18 @@ LOOK_AHEAD = 6
 _BLOCK_SIZE = (BLOCK + LOOK_AHEAD + 2) * WIDTH
 
 # One thread's working space. Blocks hold customer i of lane j at [i * width + j]; the rest have one value a lane.
-_BLOCKS = ("u", "v", "mean_gaps", "waits", "busy_ages", "extra_u")
+_BLOCKS = ("u", "v", "mean_gaps", "waits", "busy_ages", "one_lane")
 _PER_LANE = (
-    *("mean_gap", "mean_service", "new_control_weight", "wait", "busy_age", "twin_wait"),
+    *(
+        "mean_gap",
+        "mean_service",
+        "twin_mean_gap",
+        "twin_mean_service",
+        "new_control_weight",
+        "wait",
+        "busy_age",
+        "twin_wait",
+    ),
     *("sum_u", "sum_v", "sum_v2", "sum_gap", "sum_gap2", "sum_twin_wait", "sum_wait", "sum_busy_age", "warmup_wait"),
     *("leftovers", "leftover_u", "leftover_revenue", "leftover_control"),
 )
@@ -90,6 +105,20 @@ TILE = np.dtype(
     + [(name, "f8", WIDTH) for name in _PER_LANE],
     align=True,
 )
+
+
+class Job(NamedTuple):
+    """The arrays of one step. The last three are its results."""
+
+    models: np.ndarray
+    samplers: np.ndarray
+    tables: np.ndarray
+    lanes: np.ndarray
+    cohorts: np.ndarray
+    decisions: np.ndarray
+    observations: np.ndarray
+    infos: np.ndarray
+    traces: np.ndarray
 
 
 def new_tile() -> np.ndarray:
