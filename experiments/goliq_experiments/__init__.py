@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from goliq_experiments.comparison.compare import compare
     from goliq_experiments.comparison.results import Results
+    from goliq_experiments.evaluation import evaluate
     from goliq_experiments.operations.advice import advise
     from goliq_experiments.operations.fitting import fit
     from goliq_experiments.reproduction.run import reproduce
-    from goliq_experiments.training import evaluate, train
+    from goliq_experiments.training import train
 
 __all__ = ["Results", "advise", "compare", "evaluate", "fit", "reproduce", "train"]
 
@@ -18,7 +19,7 @@ _HOMES = {
     "Results": "comparison.results",
     "advise": "operations.advice",
     "compare": "comparison.compare",
-    "evaluate": "training",
+    "evaluate": "evaluation",
     "fit": "operations.fitting",
     "reproduce": "reproduction.run",
     "train": "training",

@@ -1,4 +1,4 @@
-"""The pretrained protocol: train on the simulator, then score the frozen policy on fresh customers."""
+"""The pretrained protocol: train on the simulator, and freeze the policy."""
 
 import time
 from pathlib import Path
@@ -6,19 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from goliq_agents import Agent, play
+from goliq_agents import play
 from goliq_baselines import TrainedPolicy
 from goliq_baselines.pretraining import SETTINGS, pretrain
-from goliq_experiments.comparison.compare import compare
-from goliq_experiments.comparison.entrants import saved_agent_file
-from goliq_experiments.comparison.results import Results
 from goliq_experiments.progress import progress_bar
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.figures import new_figure, save_figure, styled
 from goliq_experiments.reporting.tables import number
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import Scenario, load_scenario
-from goliq_gym.scenario_file import ScenarioLike, from_table, world_of
+from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
@@ -77,22 +74,6 @@ def train(
         policy.save(folder / "policy.json")
         _draw_curve(curve, folder / "learning-curve")
     return policy
-
-
-def evaluate(policy: Agent | PathLike, scenario: ScenarioLike | None = None, **settings: Any) -> Results:
-    """Score a trained agent, a saved one or a training folder, by default in the scenario that it trained in.
-
-    ``settings`` are ``compare``'s. Its customers are never those of training or of the learning curve.
-    """
-    agent = policy if isinstance(policy, Agent) else Agent.load(saved_agent_file(policy))
-    if scenario is None:
-        table = agent.training["scenario"] if isinstance(agent, TrainedPolicy) else None
-        if table is None or {"kind": "function"} in table.values():
-            raise ValueError("this agent's file does not hold a whole scenario; give one with --scenario")
-        scenarios: Any = {"training scenario": from_table(table)}
-    else:
-        scenarios = scenario
-    return compare(scenarios, {"policy" if agent is policy else str(policy): agent}, **settings)
 
 
 def _claim(folder: Path, overwrite: bool) -> Path:
