@@ -46,9 +46,21 @@ def line_style(index: int) -> dict[str, Any]:
 
 def save_figure(figure: Figure, stem: Path) -> str:
     """Write a PDF for papers and a PNG. Returns the PNG as a data address, for a page that stands alone."""
-    content = b""
-    for suffix in ("pdf", "png"):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, dpi=150)
-        write_atomically(f"{stem}.{suffix}", content := buffer.getvalue())
-    return "data:image/png;base64," + base64.b64encode(content).decode()
+    write_atomically(f"{stem}.pdf", _drawn(figure, "pdf"))
+    write_atomically(f"{stem}.png", png := _drawn(figure, "png"))
+    return _address(png)
+
+
+def embedded(figure: Figure) -> str:
+    """A figure as a data address, with no file."""
+    return _address(_drawn(figure, "png"))
+
+
+def _drawn(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix, dpi=150)
+    return buffer.getvalue()
+
+
+def _address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()

@@ -1,0 +1,86 @@
+"""The list of the files that goliq wrote in a folder. Nothing else there is ever replaced or deleted."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from goliq_gym.support.files import check_format_version, write_atomically
+
+_HEADER = {"format": "goliq-output", "format_version": 1}
+
+
+class Written(NamedTuple):
+    file: str  # Relative to the folder, with forward slashes.
+    command: str
+    sha256: str
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+class Record:
+    """One line of JSON for each write, added before the write, so that a kill never leaves a file unlisted."""
+
+    def __init__(self, folder: Path, path: Path) -> None:
+        self._folder, self.path = folder, path
+        self._writes: dict[str, list[Written]] = {}
+        self._is_tidy = False
+        if path.exists():
+            self.note(self._read())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._writes
+
+    def files_of(self, command: str) -> list[str]:
+        """The files that this command wrote last, and that still exist."""
+        names = [name for name, writes in self._writes.items() if writes[-1].command == command]
+        return [name for name in names if (self._folder / name).is_file()]
+
+    def is_intact(self, name: str) -> bool:
+        """Whether the file holds what was written there."""
+        file = self._folder / name
+        return name in self and file.is_file() and digest(file) in [write.sha256 for write in self._writes[name]]
+
+    def note(self, writes: Iterable[Written]) -> None:
+        """Take in writes without storing them yet."""
+        for write in writes:
+            self._writes.setdefault(write.file, []).append(write)
+
+    def add(self, writes: list[Written]) -> None:
+        if not self._is_tidy:
+            self._store()
+        self.note(writes)
+        with self.path.open("a", encoding="ascii") as stream:
+            stream.writelines(json.dumps(write._asdict()) + "\n" for write in writes)
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def settle(self, dropped: Iterable[str]) -> None:
+        """Forget these files, and the earlier contents of the others."""
+        for name in dropped:
+            del self._writes[name]
+        self._writes = {name: writes[-1:] for name, writes in self._writes.items() if (self._folder / name).exists()}
+        self._store()
+
+    def _store(self) -> None:
+        lines = [_HEADER, *(write._asdict() for writes in self._writes.values() for write in writes)]
+        write_atomically(self.path, "".join(json.dumps(line) + "\n" for line in lines))
+        self._is_tidy = True
+
+    def _read(self) -> Iterable[Written]:
+        for line in self.path.read_bytes().splitlines():
+            try:
+                entry = json.loads(line)
+            except ValueError:  # Cut short by a kill, before its file was written.
+                continue
+            match entry:
+                case {"format_version": version}:
+                    check_format_version(version, 1, str(self.path))
+                case {"file": str(name), "command": str(command), "sha256": str(sha256)}:
+                    if not Path(name).anchor and ".." not in Path(name).parts:
+                        yield Written(name, command, sha256)
