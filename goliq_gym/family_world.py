@@ -60,6 +60,10 @@ class FamilyWorld(World[Family]):
         ]
         return {"told": self._told.table(), "members": members}
 
+    @property
+    def members(self) -> Sequence[QueueWorld]:
+        return self._members
+
     def fact(self, name: str) -> Any:
         return self._told.fact(name)
 

@@ -84,6 +84,11 @@ class World(ABC, Generic[ScenarioT]):
         """Whether the scenario holds a user's code, which may give other answers from one moment to the next."""
         return holds_function(self.scenario)
 
+    @property
+    def members(self) -> "Sequence[World[Any]]":
+        """The worlds that really run: those of a family's members, or else this one."""
+        return [self]
+
     def fact(self, name: str) -> Any:
         """One of the facts in ``knowledge``, as an agent is told it."""
         return getattr(self.scenario, name)

@@ -1,10 +1,21 @@
 """The rivals: fixed rules, SPSA, and Stable-Baselines3 online and pretrained. Torch loads only when one needs it."""
 
-from goliq_baselines.fixed import RandomAgent, StaticOptimum
+from goliq_baselines.dynamic import DynamicOptimum
+from goliq_baselines.fixed import NoLearning, RandomAgent, StaticOptimum
 from goliq_baselines.heavy_traffic import HeavyTraffic
 from goliq_baselines.online import OnlineSB3
 from goliq_baselines.policy import TrainedPolicy
 from goliq_baselines.pretraining import sb3_vec_env
 from goliq_baselines.spsa import SPSA
 
-__all__ = ["SPSA", "HeavyTraffic", "OnlineSB3", "RandomAgent", "StaticOptimum", "TrainedPolicy", "sb3_vec_env"]
+__all__ = [
+    "SPSA",
+    "DynamicOptimum",
+    "HeavyTraffic",
+    "NoLearning",
+    "OnlineSB3",
+    "RandomAgent",
+    "StaticOptimum",
+    "TrainedPolicy",
+    "sb3_vec_env",
+]

@@ -50,12 +50,12 @@ class WorldEnv(WorldKeywords, gymnasium.Env[np.ndarray, np.ndarray]):
             return
         self._world = self._open_world(scenario, overrides)
         self._trace_length = check_trace_length(record, trace_length, 1)
-        self.scenario = self._world.scenario
+        self.scenario, self.controls = self._world.scenario, self._world.controls
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vector environments write to their first lane's.
         self.action_space = action_space()
         self.observation_space = self.scenario.observation_space()
         self.render_mode = render_mode
-        self._reward, self._reward_sign = reward, reward_sign(self._world, reward)
+        self.reward_name, self._reward_sign = reward, reward_sign(self._world, reward)
         self._record = record
         self._renderer = make_renderer(self._world, render_mode)
         self._simulator = self._world.simulator(1, record)
@@ -93,7 +93,13 @@ class WorldEnv(WorldKeywords, gymnasium.Env[np.ndarray, np.ndarray]):
             info["trace"] = self._trace(traces[0])
         if self._renderer:
             self._renderer.add(info)
-        return observation, self._reward_sign * float(info[self._reward]), False, self._steps == self._last_step, info
+        return (
+            observation,
+            self._reward_sign * float(info[self.reward_name]),
+            False,
+            self._steps == self._last_step,
+            info,
+        )
 
     def render(self) -> Any:
         """A line of text or a picture, as ``render_mode`` says."""

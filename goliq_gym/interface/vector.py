@@ -54,7 +54,7 @@ class WorldVectorEnv(WorldKeywords, VectorEnv):
         self.num_envs = check_count(num_envs, "num_envs", limit=MAX_LANES)
         threads = check_count(threads, "threads", limit=MAX_THREADS)
         self.world = self._open_world(scenario, overrides)
-        self.scenario = self.world.scenario
+        self.scenario, self.controls = self.world.scenario, self.world.controls
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_name(autoreset_mode, modes, "autoreset_mode"))
@@ -66,7 +66,7 @@ class WorldVectorEnv(WorldKeywords, VectorEnv):
         self.render_mode = render_mode
         self.max_episode_steps = check_episode_steps(max_episode_steps)
 
-        self._reward_sign = reward_sign(self.world, reward)
+        self.reward_name, self._reward_sign = reward, reward_sign(self.world, reward)
         self._record, self._trace_length = record, check_trace_length(record, trace_length, self.num_envs)
         self._renderers: list[Any] = [make_renderer(self.world, render_mode)] * self.num_envs
         self.simulator = self.world.simulator(self.num_envs, record, threads)

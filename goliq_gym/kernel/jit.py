@@ -2,12 +2,21 @@
 
 import hashlib
 import inspect
+import pickle
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
+from numba.core.caching import FunctionCache
+
+if config.DISABLE_JIT:
+    raise ImportError(
+        "goliq-gym's kernels are written in SIMD instructions, which only numba can run; unset NUMBA_DISABLE_JIT"
+    )
 
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -28,10 +37,34 @@ def entry_point(function: Callable[..., Any]) -> Any:
     """
     # numba watches only the function's own file. The digest in its cache's name makes it notice the helpers' too.
     function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
-    try:
-        return njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-    except RuntimeError:
-        return njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    return cached(njit(function, no_cfunc_wrapper=True, **_OPTIONS))
+
+
+def cached(compiled: Any) -> Any:
+    """Give a numba function a cache on disk whose faults cost only the time to compile."""
+    with suppress(RuntimeError):  # There is nowhere to write.
+        compiled._cache = _ForgivingCache(compiled.py_func)
+    return compiled
+
+
+class _ForgivingCache(FunctionCache):
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):  # A full disk can leave a file cut short.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, result: object) -> None:
+        try:
+            super().save_overload(signature, result)
+        except OSError as error:
+            warnings.warn(
+                f"cannot keep compiled code in {self.cache_path} ({error.strerror}), so each process compiles it "
+                "again; free some space, or set NUMBA_CACHE_DIR",
+                stacklevel=1,
+            )
 
 
 @cache

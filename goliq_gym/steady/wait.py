@@ -34,10 +34,13 @@ def mean_wait(interarrival: Distribution, service: Distribution, load: float) ->
     return wait
 
 
+def is_poisson(interarrival: Distribution) -> bool:
+    return isinstance(interarrival, GammaFamily | Hyperexponential) and interarrival.scv == 1
+
+
 def _has_formula(interarrival: Distribution, service: Distribution) -> bool:
     """Pollaczek and Khinchine's formula holds for Poisson arrivals, and gives D/D/1's wait of zero too."""
-    poisson = isinstance(interarrival, GammaFamily | Hyperexponential) and interarrival.scv == 1
-    return poisson or interarrival.scv + service.scv == 0
+    return is_poisson(interarrival) or interarrival.scv + service.scv == 0
 
 
 def _pollaczek_khinchine(interarrival: Distribution, service: Distribution, load: Any) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback
-from goliq_baselines import SPSA, HeavyTraffic, OnlineSB3, RandomAgent, StaticOptimum
+from goliq_baselines import SPSA, DynamicOptimum, HeavyTraffic, NoLearning, OnlineSB3, RandomAgent, StaticOptimum
 from goliq_baselines.online import ALGORITHMS
 
 BUILT_IN: dict[str, Callable[..., Agent]] = {
@@ -15,6 +15,8 @@ BUILT_IN: dict[str, Callable[..., Agent]] = {
     "goliq-blind": GOLiQBlind,
     "heavy-traffic": HeavyTraffic,
     "heavy-traffic-corrected": partial(HeavyTraffic, corrected=True),
+    "no-learning": NoLearning,
+    "dynamic-optimum": DynamicOptimum,
     "static-optimum": StaticOptimum,
     "random": RandomAgent,
     "spsa": SPSA,
