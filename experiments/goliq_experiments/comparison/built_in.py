@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback
+from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback
 from goliq_baselines import SPSA, DynamicOptimum, HeavyTraffic, NoLearning, OnlineSB3, RandomAgent, StaticOptimum
 from goliq_baselines.online import ALGORITHMS
 
 BUILT_IN: dict[str, Callable[..., Agent]] = {
+    "goliq-adaptive": GOLiQAdaptive,
     "goliq": GOLiQ,
     "goliq-full": partial(GOLiQ, full_gradient=True),
     "goliq-auto": GOLiQAuto,
