@@ -1,6 +1,7 @@
 """A scenario's fields as plain values: curves, shapes and schedules become tables with a ``kind``."""
 
 import inspect
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,6 +37,10 @@ KINDS: dict[str, dict[str, type]] = {
 
 def build_field(field: str, value: Any) -> Any:
     """The value of a field as a file gives it."""
+    if field == "mean_patience" and value is None:  # JSON has no infinity.
+        return math.inf
+    if field == "demand" and isinstance(value, int | float) and not isinstance(value, bool):
+        value = {"kind": "constant", "rate": value}
     if field not in KINDS or (field == "cycle_length" and not isinstance(value, Mapping)):
         return value
     kinds = KINDS[field]

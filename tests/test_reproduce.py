@@ -3,13 +3,11 @@
 import json
 import re
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from goliq_experiments import reproduce
 from goliq_experiments.reproduction import run
-from goliq_experiments.reproduction.claims import growth, printed_as
 from goliq_experiments.reproduction.run import EXPERIMENTS
 from helpers import goliq
 
@@ -17,17 +15,18 @@ from helpers import goliq
 EXPECTED = {
     "pricing": (100, {"optimal|decision|Regret|^c in": "agrees", "^d in": "differs"}),
     "staffing": (200, {"optimal|decision": "agrees", "^c in": "differs"}),
-    "joint": (100, {"optimal|decision|Regret": "agrees", "√R": "differs"}),
+    "joint": (400, {"optimal|decision|Regret": "agrees", "√R": "differs"}),
     "heavy-traffic": (16, {"service SCV|market size": "agrees"}),
     "robustness": (16, {r"Hessian|step (2|1|0\.5|0\.1|0\.01) |D = 0\.0[12]": "agrees"}),
     "goliq-h": (100, {"4/k": "agrees"}),
     "unstable-start": (200, {"load": "agrees"}),
     "mg1": (100, {".": "agrees"}),
     "lnln": (50, {"decision": "agrees", "optimum": "cannot be checked"}),
-    "market-size": (1, {"optimal load": "agrees", "limits|average decision": "differs"}),
+    "market-size": (1, {"optimal load": "agrees", "limits|average price": "differs"}),
     "two-regrets": (200, {".": "agrees"}),
-    "decomposition": (100, {".": "agrees"}),
+    "decomposition": (100, {"suboptimality|squared error": "agrees", "nonstationarity": "cannot be checked"}),
 }
+CHOSEN_INPUTS = {"unstable-start": 1, "mg1": 3, "market-size": 1}
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
@@ -37,6 +36,7 @@ def test_the_qualitative_result(name, tmp_path):
     for pattern, verdict in verdicts.items():
         matching = [claim for claim in claims if re.search(pattern, claim.subject)]
         assert {claim.verdict for claim in matching} == {verdict}, matching
+    assert (tmp_path / "report.md").read_text("utf-8").count("†") == CHOSEN_INPUTS.get(name, 0)
     assert (tmp_path / f"{name}.pdf").stat().st_size > 5000
     assert (tmp_path / "report.html").read_text("utf-8").count("<tr><td>") == len(claims)
     finals = pd.read_csv(tmp_path / f"{name}.csv").groupby("series")["regret"].last()
@@ -58,14 +58,6 @@ def test_a_file_from_something_else_is_kept(name, tmp_path):
     with pytest.raises(ValueError, match=f"already has {name}"):
         reproduce("pricing", out=tmp_path)
     assert (tmp_path / name).read_text() == "mine"
-
-
-def test_the_rules_behind_the_verdicts():
-    customers = np.arange(1, 100_001.0)
-    assert [growth(customers, r) for r in (customers, customers**0.5, np.log(customers))] == pytest.approx(
-        [10, 10**0.5, 1]
-    )
-    assert [printed_as("x", "7.10, 4.02", [7.103, p]).verdict for p in (4.023, 4.04)] == ["agrees", "differs"]
 
 
 def test_the_command(tmp_path):

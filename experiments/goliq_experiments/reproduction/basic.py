@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from goliq_agents import GOLiQAuto, play
-from goliq_experiments.comparison.statistics import profit_grid
 from goliq_experiments.reporting.comparison_figures import profit_contours
 from goliq_experiments.reporting.figures import new_figure
-from goliq_experiments.reproduction.claims import converges, fit_claims, logarithmic, printed_as
+from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CYCLES, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import PRESETS, Scenario, optimum
+from goliq_gym.scenario_file import world_of
 
 
 def _study(
@@ -32,16 +32,21 @@ def _study(
     plot_regret(axes[4], histories)
     plot_root_fit(axes[5], history, fit)
     names = ", ".join(name.replace("mu", "μ") for name in free)
+    small_step = "The step is far below the 16.24/k that the paper's theorem asks for."
+    cause = cause.format(first=history.regret[:, 0].mean())
     return figure, [
-        printed_as(f"The optimal {names}", best, [getattr(optimum(scenario), name) for name in free]),
-        converges("The decision", scenario, history),
-        logarithmic("Regret", history, "The step 1/k is far below the 16.24/k that the paper's theorem asks for."),
-        *fit_claims(history, fit, cause.format(first=history.regret[:, 0].mean())),
+        rules.printed_as(best, [getattr(optimum(scenario), name) for name in free]).on(f"The optimal {names}", best),
+        rules.converges(scenario, history).on("The decision", "converges"),
+        rules.logarithmic(history.customers, history.regret).on("Regret", "logarithmic", small_step),
+        *(
+            rules.near(value, printed, 0.1, f"{value:.3g}").on(f"{name} in √R = c ln M + d", f"{printed:g}", cause)
+            for name, printed, value in zip("cd", fit, rules.root_fit(history), strict=True)
+        ),
     ]
 
 
 def _plot_model(curve: Any, objective: Any, scenario: Scenario, free: list[str]) -> None:
-    grid, best = profit_grid(scenario), optimum(scenario)
+    grid, best = world_of(scenario).backdrop()["profit_grid"], optimum(scenario)
     if "price" in free:
         curve.plot(grid["price"], scenario.demand(grid["price"]))
         curve.set(xlabel="price p", ylabel="λ(p)", title="Demand")

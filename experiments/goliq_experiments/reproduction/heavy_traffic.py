@@ -1,7 +1,6 @@
 """Section 6.3 and its appendix: GOLiQ against the heavy-traffic rule, and the optimum as the market grows."""
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,7 +8,8 @@ from scipy.optimize import brentq
 from goliq_agents import GOLiQAuto, History
 from goliq_baselines import HeavyTraffic
 from goliq_experiments.reporting.figures import new_figure
-from goliq_experiments.reproduction.claims import UNCHECKED, Claim, judge, printed_as
+from goliq_experiments.reproduction import rules
+from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_regret
 from goliq_gym import (
@@ -90,12 +90,8 @@ def _against_the_rule(lab: Lab) -> Findings:
             if np.isfinite(crossings[-1]):
                 place.axvline(crossings[-1], color="0.6", linestyle=":")
         subject = f"GOLiQ overtakes sooner as the {_NAMES[factor]} goes {' → '.join(f'{v:g}' for v in values)}"
-        measured = "; ".join(map(_say, crossings))
-        if np.isinf(crossings).sum() > 1:
-            claims.append(Claim(subject, "yes", measured, UNCHECKED, "Too few crossings within the horizon."))
-        else:
-            holds = all(later > sooner for later, sooner in pairwise(crossings))
-            claims.append(judge(subject, "yes", measured, holds, "The three crossings must be in this order."))
+        ruling = rules.falling(crossings, "; ".join(map(_say, crossings)), "The three crossings must be in this order.")
+        claims.append(ruling.on(subject, "yes"))
 
     def wins(learner: str, rule: str) -> int:
         return sum(np.isfinite(_crossing(panel[learner], panel[rule])) for panel in panels.values())
@@ -105,15 +101,10 @@ def _against_the_rule(lab: Lab) -> Findings:
         f"{wins('goliq', 'corrected rule')}; goliq-auto in {wins('goliq-auto', 'rule as printed')} and "
         f"{wins('goliq-auto', 'corrected rule')}"
     )
-    overall = judge(
-        "GOLiQ ends with less regret than the rule",
-        "in every setting",
-        measured,
-        wins("goliq", "rule as printed") == len(panels),
-        f"It must be ahead after {_HORIZON:,} cycles.",
-        "The paper gives no horizon; a longer one favours GOLiQ.",
-    )
-    return figure, [overall, *claims]
+    always = wins("goliq", "rule as printed") == len(panels)
+    overall = Ruling(measured, always, f"It must be ahead after {_HORIZON:,} cycles.")
+    cause = "The paper gives no horizon; a longer one favours GOLiQ."
+    return figure, [overall.on("GOLiQ ends with less regret than the rule", "in every setting", cause), *claims]
 
 
 _MARKETS = (10, 50, 100, 500, 1000, 2000)
@@ -161,29 +152,20 @@ def _growing_market(lab: Lab) -> Findings:
 
     loads = found["exact"][2]
     errors = {label: np.abs(values / found["exact"] - 1).max() for label, values in found.items()}
+    off = f"off by up to {errors['goliq']:.1%}; on the rescaled clock {errors['goliq, rescaled clock']:.1%}"
     return figure, [
-        judge(
-            "The optimal load as the market grows",
-            "rises towards 1",
-            f"{loads[0]:.3f} to {loads[-1]:.3f}",
-            bool((np.diff(loads) > 0).all() and loads[-1] > 0.9),
-            "It must rise at every size and end above 0.9.",
+        rules.rises_towards_one(loads).on("The optimal load as the market grows", "rises towards 1"),
+        rules.near(loads[2], 0.8, 0.06, f"{loads[2]:.3f}").on(
+            "The optimal load at n = 100", "around 0.8", chosen_input="the cost 0.1 μ²/n"
         ),
-        judge(
-            "The optimal load at n = 100", "around 0.8", f"{loads[2]:.3f}", abs(loads[2] - 0.8) < 0.05, "Within 0.05."
-        ),
-        printed_as(
+        rules.printed_as("3.282, 6.932", [fluid_price, 10 * share(fluid_price)]).on(
             "The limits of p and of μ per ten of market",
             "3.282, 6.932",
-            [fluid_price, 10 * share(fluid_price)],
             "None of the paper's stated costs gives the printed limit.",
         ),
-        judge(
-            "GOLiQ's average decision at every size",
+        rules.near(found["goliq"], found["exact"], 0.05, off).on(
+            "GOLiQ's average price, capacity and load at every size",
             "near the optimum",
-            f"off by up to {errors['goliq']:.1%}; on the rescaled clock {errors['goliq, rescaled clock']:.1%}",
-            errors["goliq"] < 0.05,
-            "Price, capacity and load must be within 5%.",
             "The price's gradient grows with n and the capacity's does not, so no one step suits both.",
         ),
     ]

@@ -1,23 +1,15 @@
 """The appendix of further examples: an unstable start, and other distributions."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from goliq_agents import History
 from goliq_experiments.reporting.figures import new_figure
-from goliq_experiments.reproduction.claims import UNCHECKED, Claim, converges, judge, printed_as
+from goliq_experiments.reproduction import rules
+from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
-from goliq_gym import PRESETS, Scenario, optimum
+from goliq_gym import PRESETS, optimum
 
 _QUICKLY = 20
-
-
-def squared_error(scenario: Scenario, history: History) -> np.ndarray:
-    """The mean squared distance from the optimum, in each cycle."""
-    best = optimum(scenario)
-    return ((history.mu - best.mu) ** 2 + (history.price - best.price) ** 2).mean(axis=0)
 
 
 def _unstable_start(lab: Lab) -> Findings:
@@ -32,17 +24,10 @@ def _unstable_start(lab: Lab) -> Findings:
     axes[1].set(xlabel="cycle", xscale="log", title="Load: median, 10th to 90th percentile")
     plot_regret(axes[2], {"goliq": history})
     lab.record("load", cycle=history.cycles, load=np.median(loads, axis=0))
-    stable = np.mean(loads[:, _QUICKLY - 1] < 1)
     return figure, [
-        printed_as("The load at the start", "2.55", [loads[0, 0]]),
-        judge(
-            "The load",
-            "quickly falls below 1",
-            f"below 1 in {stable:.0%} of runs in cycle {_QUICKLY}",
-            stable >= 0.9,
-            f"Nine runs in ten must be stable in cycle {_QUICKLY}.",
-        ),
-        converges("The decision", scenario, history),
+        rules.printed_as("2.55", [loads[0, 0]]).on("The load at the start", "2.55", chosen_input="the start (3.5, 2)"),
+        rules.stabilises(loads, _QUICKLY).on("The load", "quickly falls below 1"),
+        rules.converges(scenario, history).on("The decision", "converges"),
     ]
 
 
@@ -54,17 +39,13 @@ def _phase_type(lab: Lab) -> Findings:
         scenario = PRESETS[preset]
         history, best = lab.run(f"M/{service}/1", scenario, goliq(4, (12, 4))), optimum(scenario)
         plot_decisions(place, scenario, history, f"M/{service}/1")
-        errors.append(squared_error(scenario, history)[-1])
-        claims.append(printed_as(f"The optimal μ, p of M/{service}/1", printed, [best.mu, best.price]))
-        claims.append(converges(f"The decision in M/{service}/1", scenario, history))
-    ordering = judge(
-        "Convergence for H2, M and E8",
-        "faster as the SCV falls",
-        "final squared error " + ", ".join(f"{error:.3g}" for error in errors),
-        all(slower > faster for slower, faster in pairwise(errors)),
-        "The error must fall in this order.",
-    )
-    return figure, [*claims, ordering]
+        errors.append(sum(error[-1] for error in rules.squared_errors(scenario, history).values()))
+        match = rules.printed_as(printed, [best.mu, best.price])
+        claims.append(match.on(f"The optimal μ, p of M/{service}/1", printed, chosen_input="the cost 0.2 μ"))
+        claims.append(rules.converges(scenario, history).on(f"The decision in M/{service}/1", "converges"))
+    measured = "final squared error " + ", ".join(f"{error:.3g}" for error in errors)
+    ordering = rules.falling(errors, measured, "The error must fall in this order.")
+    return figure, [*claims, ordering.on("Convergence for H2, M and E8", "faster as the SCV falls")]
 
 
 def _lognormal(lab: Lab) -> Findings:
@@ -78,8 +59,8 @@ def _lognormal(lab: Lab) -> Findings:
         f"({best.mu:.3f}, {best.price:.4f}), profit {best.profit:.4f}; regret {history.regret[:, -1].mean():,.0f}"
     )
     return figure, [
-        converges("The decision", scenario, history),
-        Claim("The optimum and the regret", "not available", measured, UNCHECKED, "The paper has no value to compare."),
+        rules.converges(scenario, history).on("The decision", "converges"),
+        Ruling(measured, None, "The paper has no value to compare.").on("The optimum and the regret", "not available"),
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_agents import History
 from goliq_experiments.reporting.figures import COLOURS
-from goliq_experiments.reproduction.claims import root_fit
+from goliq_experiments.reproduction.rules import root_fit
 from goliq_gym import Scenario, optimum
 
 CUSTOMERS = "customers served, M"

@@ -8,10 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from loky import cpu_count
-
 from goliq_experiments.comparison.executors import MAX_JOBS, local_pool
-from goliq_experiments.comparison.folder import claim_folder
+from goliq_experiments.output.folder import claim_output
 from goliq_experiments.progress import progress_bar
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.figures import save_figure, styled
@@ -21,6 +19,7 @@ from goliq_experiments.reproduction.claims import Claim
 from goliq_experiments.reproduction.lab import Lab
 from goliq_gym import __version__
 from goliq_gym.support.checks import check_count, check_name
+from goliq_gym.support.cores import usable_cores
 from goliq_gym.support.files import PathLike, write_document
 
 MAX_RUNS = 10_000
@@ -53,36 +52,50 @@ def reproduce(
 ) -> dict[str, list[Claim]]:
     """Run one experiment or all, by default with the paper's number of runs, and return the claims of each.
 
-    ``out`` gets NAME.png, NAME.pdf and NAME.csv, ``claims.json``, and the report as ``report.html`` and ``report.md``.
-    ``jobs`` experiments run at once, by default one for each core. It does not change the numbers.
+    Args:
+        name: The experiment, as ``goliq reproduce --list`` names it.
+        runs: Runs of each setting.
+        seed: Every other seed is derived from it.
+        out: Gets NAME.png, NAME.pdf and NAME.csv, ``claims.json``, and the report as ``report.html`` and ``report.md``.
+        overwrite: Replace what the folder holds from other settings.
+        jobs: Experiments at once, by default one for each core. It does not change the numbers.
+        progress: Show a progress bar on standard error.
     """
     names = list(EXPERIMENTS) if name is None else [check_name(name, EXPERIMENTS, "experiment")]
     runs = None if runs is None else check_count(runs, "runs", limit=MAX_RUNS)
     settings = {"experiments": names, "runs": runs, "seed": check_count(seed, "seed", at_least=0)}
-    jobs = cpu_count() if jobs is None else check_count(jobs, "jobs", limit=MAX_JOBS)
-    folder = None if out is None else Path(out)
-    if folder:
-        files = [f"{key}.{suffix}" for key in names for suffix in ("csv", "png", "pdf")]
-        claim_folder(folder, settings, overwrite, [*files, "claims.json", "report.html", "report.md"])
+    jobs = usable_cores() if jobs is None else check_count(jobs, "jobs", limit=MAX_JOBS)
+    if out is None:
+        return _claims(_conduct_all(names, runs, seed, None, jobs, progress))
+    files = [f"{key}.{suffix}" for key in names for suffix in ("csv", "png", "pdf")]
+    files += ["claims.json", "report.html", "report.md"]
+    with claim_output(out, "reproduce", files, settings=settings, overwrite=overwrite) as output:
+        sections = _conduct_all(names, runs, seed, output.stage, jobs, progress)
+        found = _claims(sections)
+        stored = {key: [dataclasses.asdict(claim) for claim in claims] for key, claims in found.items()}
+        document = settings | {"version": __version__, "claims": stored}
+        write_document(output.stage / "claims.json", "goliq-claims", 1, document)
+        every = [claim for claims in found.values() for claim in claims]
+        for suffix in ("html", "md"):
+            page = output.stage / f"report.{suffix}"
+            write_page(f"reproduction.{suffix}", page, sections=sections, claims=every, seed=seed)
+    return found
 
+
+def _claims(sections: dict[str, dict[str, Any]]) -> dict[str, list[Claim]]:
+    return {key: section["claims"] for key, section in sections.items()}
+
+
+def _conduct_all(
+    names: list[str], runs: int | None, seed: int, folder: Path | None, jobs: int, progress: bool
+) -> dict[str, dict[str, Any]]:
     finished = {}
     conduct = partial(_conduct, runs=runs, seed=seed, folder=folder)
     with progress_bar(len(names), progress) as update, closing(_as_finished(conduct, names, jobs)) as arrivals:
         for key, section in arrivals:
             finished[key] = section | {"experiment": EXPERIMENTS[key]}
             update(len(finished), f"finished {key}")
-
-    sections = {key: finished[key] for key in names}
-    found = {key: section["claims"] for key, section in sections.items()}
-    if folder:
-        stored = {key: [dataclasses.asdict(claim) for claim in claims] for key, claims in found.items()}
-        write_document(folder / "claims.json", "goliq-claims", 1, settings | {"version": __version__, "claims": stored})
-        verdicts = [claim.verdict for claims in found.values() for claim in claims]
-        for suffix in ("html", "md"):
-            write_page(
-                f"reproduction.{suffix}", folder / f"report.{suffix}", sections=sections, verdicts=verdicts, seed=seed
-            )
-    return found
+    return {key: finished[key] for key in names}
 
 
 def _conduct(key: str, runs: int | None, seed: int, folder: Path | None) -> tuple[str, dict[str, Any]]:
@@ -112,5 +125,9 @@ def plain_text(found: dict[str, list[Claim]]) -> str:
     lines = []
     for key, claims in found.items():
         lines.append(f"{key}: {EXPERIMENTS[key].title}")
-        lines += [f"  {c.verdict:18}{c.subject}. Paper: {c.paper}. Measured: {c.measured}." for c in claims]
+        lines += [f"  {c.verdict:18}{c.subject}. Paper: {c.paper}. Measured: {c.measured}.{_caveat(c)}" for c in claims]
     return "\n".join(lines)
+
+
+def _caveat(claim: Claim) -> str:
+    return f" We chose {claim.chosen_input} to match." if claim.chosen_input else ""

@@ -3,9 +3,8 @@
 import numpy as np
 
 from goliq_experiments.reporting.figures import new_figure
-from goliq_experiments.reproduction.claims import growth, judge
+from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CONVEX_BOX, LONG_HORIZON, Experiment, Findings, Lab, goliq
-from goliq_experiments.reproduction.other_queues import squared_error
 from goliq_experiments.reproduction.plots import CUSTOMERS
 from goliq_experiments.reproduction.tuning import THEORY_STEP
 from goliq_gym import PRESETS, optimum
@@ -25,61 +24,39 @@ def _two_definitions(lab: Lab) -> Findings:
     axes[1].fill_between(history.customers, difference - margin, difference + margin, alpha=0.2)
     axes[1].plot(history.customers, difference)
     axes[1].set(xlabel=CUSTOMERS, title="Their difference, with two standard errors")
-    return figure, [
-        judge(
-            "Stationary and nonstationary regret",
-            "nearly indistinguishable",
-            f"{stationary[-1]:,.0f} and {nonstationary[-1]:,.0f}",
-            abs(difference[-1]) < 0.02 * nonstationary[-1],
-            "They must end within 2%.",
-        )
-    ]
+    ruling = rules.near(stationary[-1], nonstationary[-1], 0.02, f"{stationary[-1]:,.0f} and {nonstationary[-1]:,.0f}")
+    return figure, [ruling.on("Stationary and nonstationary regret", "nearly indistinguishable")]
 
 
 def _decomposition(lab: Lab) -> Findings:
     history = lab.run("goliq", CONVEX_BOX, goliq(THEORY_STEP, (10, 5)), LONG_HORIZON, samples=LONG_HORIZON)
     shortfall = optimum(CONVEX_BOX).profit - profit_surface(CONVEX_BOX, history.mu, history.price)
-    suboptimality = (shortfall * np.diff(history.duration, prepend=0)).cumsum(axis=1).mean(axis=0)
-    nonstationarity = history.regret.mean(axis=0) - suboptimality
-    error, late = squared_error(CONVEX_BOX, history), history.cycles >= history.cycles[-1] / 5
-    exponent, offset = np.polyfit(np.log(history.cycles[late]), np.log(error[late]), 1)
-    parts = {"suboptimality": suboptimality, "nonstationarity": nonstationarity}
+    suboptimality = (shortfall * np.diff(history.duration, prepend=0)).cumsum(axis=1)
+    by_run = {"suboptimality": suboptimality, "nonstationarity": history.regret - suboptimality}
+    parts = {label: values.mean(axis=0) for label, values in by_run.items()}
+    error = np.sum([*rules.squared_errors(CONVEX_BOX, history).values()], axis=0)
+    (exponent, factor), late = rules.decay(history.cycles, error), history.cycles >= history.cycles[-1] / 5
     lab.record("split", cycle=history.cycles, customers=history.customers, squared_error=error, **parts)
 
     figure, axes = new_figure(1, 2, (9, 3.4))
-    for label, values in ({"total": suboptimality + nonstationarity} | parts).items():
+    for label, values in ({"total": history.regret.mean(axis=0)} | parts).items():
         axes[0].plot(history.customers, values, label=label)
     axes[0].set(xlabel=CUSTOMERS, xscale="log", title="Mean regret and its two parts")
     axes[0].legend()
     axes[1].loglog(history.cycles, error, label="measured")
-    axes[1].loglog(
-        history.cycles[late], np.exp(offset) * history.cycles[late] ** exponent, "--", label=f"slope {exponent:.2f}"
-    )
+    axes[1].loglog(history.cycles[late], factor * history.cycles[late] ** exponent, "--", label=f"slope {exponent:.2f}")
     axes[1].set(xlabel="cycle", title="Mean squared distance from the optimum")
     axes[1].legend()
 
-    ratios = {label: growth(history.customers, values) for label, values in parts.items()}
     early = "The bound is asymptotic, and D is far below the theorem's."
     return figure, [
         *(
-            judge(
-                f"The regret of {label}",
-                "at most a squared logarithm",
-                f"{values[-1]:,.0f}, growth ratio {ratios[label]:.2f}",
-                ratios[label] < 2,
-                "The growth ratio must be under 2.",
-                early,
+            rules.logarithmic(history.customers, values).on(
+                f"The regret of {label}", "at most a squared logarithm", early
             )
-            for label, values in parts.items()
+            for label, values in by_run.items()
         ),
-        judge(
-            "The mean squared error",
-            "falls like 1/k",
-            f"falls like k^{exponent:.2f}",
-            exponent < -0.8,
-            "The exponent over the last four fifths of the cycles must be below −0.8.",
-            early,
-        ),
+        rules.error_falls_like_one_over_k(history.cycles, error).on("The mean squared error", "falls like 1/k", early),
     ]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from goliq_experiments.reporting.figures import new_figure
-from goliq_experiments.reproduction.claims import growth, judge, logarithmic, printed_as
+from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CONVEX_BOX, CYCLES, LONG_HORIZON, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import CUSTOMERS, plot_regret
 from goliq_gym import PRESETS, LinearSchedule, LogSchedule, Scenario, load_scenario
@@ -44,21 +44,13 @@ def _robustness(lab: Lab) -> Findings:
     for column, (title, histories) in enumerate((("Step constant", by_step), ("Cycle length", by_length))):
         plot_regret(axes[column], histories, title)
         plot_regret(axes[column + 2], histories, title, xscale="log", yscale="log")
-    *others, (tiny_label, tiny) = by_step.items()
-    ratio = growth(tiny.customers, tiny.regret.mean(axis=0))
-    return figure, [
-        printed_as("The smallest eigenvalue of the Hessian", "0.1231", [_smallest_curvature(CONVEX_BOX)]),
-        *(logarithmic(f"Regret with {label}", history, _TRANSIENT) for label, history in others),
-        judge(
-            f"Regret with {tiny_label}",
-            "linear",
-            f"growth ratio {ratio:.2f}",
-            ratio > 10**0.5,
-            "The growth ratio must be above a square root's 3.2.",
-            "The decision still approaches the optimum, though slowly.",
-        ),
-        *(logarithmic(f"Regret with {label}", history, _TRANSIENT) for label, history in by_length.items()),
-    ]
+    curvature = rules.printed_as("0.1231", [_smallest_curvature(CONVEX_BOX)])
+    claims = [curvature.on("The smallest eigenvalue of the Hessian", "0.1231")]
+    tiny_step = list(by_step)[-1]
+    for label, history in (by_step | by_length).items():
+        rule, paper = (rules.linear, "linear") if label == tiny_step else (rules.logarithmic, "logarithmic")
+        claims.append(rule(history.customers, history.regret).on(f"Regret with {label}", paper, _TRANSIENT))
+    return figure, claims
 
 
 def _long_cycles(lab: Lab) -> Findings:
@@ -81,7 +73,9 @@ def _long_cycles(lab: Lab) -> Findings:
     rule = f"Mean regret after {customers:,.0f} customers must be lower."
     cause = "Most regret comes from the first, overlong steps, and GOLiQ-H's cycles are the shorter ones until k = 36."
     return figure, [
-        judge(f"GOLiQ against {label}", "less regret", f"{ours:,.0f} against {theirs:,.0f}", ours < theirs, rule, cause)
+        rules.falling([float(theirs), float(ours)], f"{ours:,.0f} against {theirs:,.0f}", rule).on(
+            f"GOLiQ against {label}", "less regret", cause
+        )
         for label, theirs in rivals
     ]
 
