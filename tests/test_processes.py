@@ -88,10 +88,15 @@ def test_several_processes_fill_a_cold_cache_at_once(tmp_path):
 def test_an_install_with_nowhere_to_write_still_runs(tmp_path):
     # Permissions do not stop root, but a file where a folder must go stops everyone.
     shutil.copytree(ROOT / "goliq_gym", tmp_path / "goliq_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    (blocked := tmp_path / "goliq_gym" / "kernel" / "__pycache__").touch()
+    (blocked := tmp_path / "goliq_gym" / "kernel" / "single" / "__pycache__").touch()
     variables = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     path = "from goliq_gym.kernel.single.cycle import run_cycles; print(run_cycles.stats.cache_path)"
     assert python(FIRST_STEP + path, cwd=tmp_path, env=variables).split() == [first_step().strip(), "None"]
+
+
+def test_disabled_compilation_is_refused_with_the_reason():
+    result = run([sys.executable, "-c", FIRST_STEP], env={"NUMBA_DISABLE_JIT": "1"})
+    assert result.stderr.splitlines()[-1].endswith("unset NUMBA_DISABLE_JIT")
 
 
 def test_the_wheel_runs_from_an_empty_folder_with_and_without_the_extras(tmp_path):

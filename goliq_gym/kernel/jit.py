@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+from numba import config, njit, typeof
 from numba.core.caching import FunctionCache
 
 if config.DISABLE_JIT:
@@ -38,6 +38,11 @@ def entry_point(function: Callable[..., Any]) -> Any:
     # numba watches only the function's own file. The digest in its cache's name makes it notice the helpers' too.
     function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
     return cached(njit(function, no_cfunc_wrapper=True, **_OPTIONS))
+
+
+def specialised(compiled: Any, *example: object) -> Callable[..., Any]:
+    """The machine code for arguments of exactly these types. Looking it up in every call costs as much as a cycle."""
+    return compiled.compile(tuple(map(typeof, example)))
 
 
 def cached(compiled: Any) -> Any:

@@ -1,7 +1,8 @@
 """Owns the kernel's arrays: allocates them, seeds lanes, and turns actions into decisions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from goliq_gym.controls import decision_at, not_finite_error
 from goliq_gym.curves import MemberCurves
 from goliq_gym.kernel.crew import run_shared, useful_threads
+from goliq_gym.kernel.jit import specialised
 from goliq_gym.kernel.single import layout
 from goliq_gym.kernel.single.actions import write_decisions
 from goliq_gym.kernel.single.cycle import run_cycles
@@ -103,10 +105,10 @@ class Simulator:
         """Run one cycle in every lane that is not resting."""
         self._write_decisions(actions)
         longest = self._write_cycle_lengths(resting)
-        job, tiles, count = self._new_job(longest), self._tiles, len(self.lanes)
+        job, tiles, count, kernel = self._new_job(longest), self._tiles, len(self.lanes), _kernel()
 
         def work(start: int, stop: int, thread: int) -> bool:
-            return run_cycles(start, stop, tiles[thread], job)
+            return kernel(start, stop, tiles[thread], job)
 
         most = int(_CUSTOMERS_PER_CALL / ((longest or 1) * self._arrivals_per_customer)) or 1
         ring_full = False
@@ -130,7 +132,7 @@ class Simulator:
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job(customers)
-        if run_cycles(0, 1, self._tiles[0], job):
+        if _kernel()(0, 1, self._tiles[0], job):
             self._grow_rings()
             self._lone_job = None
         self._common_cycle = cycle
@@ -142,7 +144,12 @@ class Simulator:
         if self._draws_members:
             infos[:, _MEMBER] = self.lanes["member"]
         return layout.Job(
-            *(models.records, models.samplers, models.tables, self.lanes, self._cohorts, self.decisions),
+            models=models.records,
+            samplers=models.samplers,
+            tables=models.tables,
+            lanes=self.lanes,
+            cohorts=self._cohorts,
+            decisions=self.decisions,
             observations=np.empty((count, len(OBSERVATION_FIELDS)), np.float32),
             infos=infos,
             traces=np.zeros((count, len(layout.TRACE_FIELDS), longest)) if self._record else _NO_TRACE,
@@ -183,6 +190,23 @@ class Simulator:
             numbers = np.arange(lane["oldest_cohort"], lane["next_cohort"])
             self._cohorts[start + numbers % (2 * size)] = self._cohorts[lane["ring_start"] + numbers % size]
             lane["ring_start"], lane["ring_size"] = start, 2 * size
+
+
+@cache
+def _kernel() -> Callable[[int, int, np.ndarray, layout.Job], bool]:
+    """``run_cycles``. Every job has these types."""
+    job = layout.Job(
+        models=np.zeros(1, layout.MODEL),
+        samplers=np.zeros(1, layout.SAMPLER),
+        tables=np.zeros(1),
+        lanes=np.zeros(1, layout.LANE),
+        cohorts=np.zeros(1, layout.COHORT),
+        decisions=np.zeros((1, 1)),
+        observations=np.zeros((1, 1), np.float32),
+        infos=np.zeros((1, 1)),
+        traces=_NO_TRACE,
+    )
+    return specialised(run_cycles, 0, 0, layout.new_tile(), job)
 
 
 def _curve_error(mu: float, price: float, rate: float, cost: float) -> ValueError:
