@@ -1,4 +1,4 @@
-"""The world: a GI/GI/1 queue that sets a price and a capacity, as the Gymnasium environment ``GOLiQ-GG1-v0``."""
+"""Queues that set a price and a capacity, in Gymnasium: one server, ``GOLiQ-GG1-v0``, and many, ``GOLiQ-MGc-v0``."""
 
 import gymnasium
 
@@ -7,6 +7,10 @@ from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponentia
 from goliq_gym.family import Family
 from goliq_gym.family_world import FamilyWorld
 from goliq_gym.observation import OBSERVATION_FIELDS, Observation
+from goliq_gym.pool.observation import PoolObservation
+from goliq_gym.pool.presets import POOL_PRESETS
+from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.world import PoolWorld
 from goliq_gym.presets import PRESETS
 from goliq_gym.scenario import Scenario
 from goliq_gym.scenario_file import load_scenario, optimum, save_scenario
@@ -20,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "FAMILIES",
     "OBSERVATION_FIELDS",
+    "POOL_PRESETS",
     "PRESETS",
     "AccuracyWarning",
     "ConstantDemand",
@@ -39,6 +44,8 @@ __all__ = [
     "Lognormal",
     "Observation",
     "Optimum",
+    "PoolObservation",
+    "PoolScenario",
     "QuadraticCost",
     "Scenario",
     "load_scenario",
@@ -55,5 +62,11 @@ gymnasium.register(
     ENV_ID,
     entry_point="goliq_gym.env:QueueEnv",
     vector_entry_point="goliq_gym.vector:QueueVectorEnv",
+    max_episode_steps=1000,
+)
+gymnasium.register(
+    PoolWorld.env_id,
+    entry_point="goliq_gym.pool.env:PoolEnv",
+    vector_entry_point="goliq_gym.pool.env:PoolVectorEnv",
     max_episode_steps=1000,
 )

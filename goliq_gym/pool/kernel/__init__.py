@@ -1,0 +1,1 @@
+"""The compiled parts of the pool. Importing one of these modules loads numba."""

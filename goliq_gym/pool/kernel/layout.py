@@ -1,0 +1,108 @@
+"""The plain arrays that hold the kernel's state, inputs and results."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goliq_gym.kernel.ordering import PADDING
+from goliq_gym.kernel.simd import WIDTH
+
+# The random streams. The first four are also the rows of an array of visitors.
+ARRIVALS, UNIFORMS, SERVICES, PATIENCES, DAYS = range(5)
+STREAMS = DAYS + 1
+
+SERVERS, PRICE, SHARE = range(3)  # Rows of the decisions. The share is that of the visitors who join.
+RESTING = -1.0  # In place of the servers: the lane sits this step out.
+
+INFO_FIELDS = (
+    *("period", "servers", "price", "arrivals", "started", "abandoned", "answered", "customers"),
+    *("waiting_time", "overtime", "busy", "queue_length", "revenue", "profit", "regret"),
+)
+TRACE_FIELDS = ("arrival", "wait", "service", "patience", "price", "left")
+WAIT, LEFT = TRACE_FIELDS.index("wait"), TRACE_FIELDS.index("left")
+NUMBER = len(TRACE_FIELDS)  # A last row, which only a replay reads.
+
+
+def _record(integers: str, floats: str, *others: tuple[str, str, int]) -> np.dtype:
+    return np.dtype([*((name, "i8") for name in integers.split()), *((name, "f8") for name in floats.split()), *others])
+
+
+# A scenario's constants. Stream s is drawn by `methods[s]` from `tables[edges[s] : edges[s + 1]]`, times `means[s]`.
+MODEL = _record(
+    "periods_per_day nobody_leaves fixed_price",
+    "period wage overtime holding_cost abandonment_cost answer_within "
+    "servers_centre servers_scale price_centre price_scale",
+    ("methods", "i8", STREAMS),
+    ("edges", "i8", STREAMS + 1),
+    ("means", "f8", STREAMS),
+)
+
+# One period of the profile: the visitors' rate, and the yardstick's decision.
+PHASE = _record("servers", "visitor_rate price share")
+
+CUSTOMER = _record("", "arrival service patience price number")
+SERVICE = _record("", "finish length")
+
+# A pool between two periods, with the books of the last. Its line is `queue[head:tail]`, and it owns
+# `queue[start:stop]`. `wanted` is the room that it lacked to finish a period.
+SYSTEM = _record(
+    "periods busy head tail start stop wanted unfinished arrivals started abandoned answered completed",
+    "waiting_time ended_waits busy_time completed_service overtime revenue profit",
+)
+
+# A lane has two systems, its own and then its twin. `wanted` is the working space or the trace that it lacked.
+LANE = _record("periods arrivals_today wanted", "", ("keys", "u8", STREAMS))
+
+
+class Shift(NamedTuple):
+    """One period on the clock, with its decision."""
+
+    begin: float
+    end: float
+    servers: int
+    price: float
+    share: float
+
+
+class Space(NamedTuple):
+    """One thread's working arrays."""
+
+    visitors: np.ndarray
+    counters: np.ndarray
+    joined: np.ndarray
+    free_at: np.ndarray  # When each rostered server is next free.
+    unfinished: np.ndarray
+
+
+class Job(NamedTuple):
+    """All that one step of the lanes reads and writes."""
+
+    model: np.ndarray
+    tables: np.ndarray
+    phases: np.ndarray
+    lanes: np.ndarray
+    systems: np.ndarray
+    in_service: np.ndarray  # A row for each system.
+    queue: np.ndarray
+    decisions: np.ndarray
+    observations: np.ndarray
+    infos: np.ndarray
+    traces: np.ndarray
+
+
+def new_space(visitors: int, servers: int) -> Space:
+    room = WIDTH * (visitors // WIDTH + 2)
+    return Space(
+        visitors=_aligned(DAYS * room).reshape(DAYS, room),
+        counters=_aligned(room).view(np.uint64),
+        joined=np.empty(room, CUSTOMER),
+        free_at=_aligned(servers + PADDING),
+        unfinished=np.empty(servers + 1, SERVICE),
+    )
+
+
+def _aligned(size: int) -> np.ndarray:
+    """A vector that straddles two cache lines is slow to load just after it is stored."""
+    memory = np.empty(size + WIDTH)
+    first = -memory.ctypes.data // 8 % WIDTH
+    return memory[first : first + size]

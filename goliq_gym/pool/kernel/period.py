@@ -1,0 +1,185 @@
+"""The dynamics: one period of one pool. The environment, its twin, the solver and replays all run this.
+
+A period covers [begin, end). Customers are taken in order of arrival, and each is offered the first moment at which
+fewer than the rostered number are busy. One whose patience ends at that very moment is served.
+"""
+
+import numpy as np
+
+from goliq_gym.kernel.jit import helper
+from goliq_gym.kernel.ordering import fill_times, replace_least
+from goliq_gym.pool.kernel.layout import ARRIVALS, PATIENCES, SERVICES, UNIFORMS, Shift, Space
+
+
+@helper
+def admit(visitors: np.ndarray, first: int, last: int, shift: Shift, joined: np.ndarray) -> int:
+    """Copy those of these visitors who join at the shift's price. Returns how many."""
+    count = np.uint64(0)
+    for i in range(np.uint64(first), np.uint64(last)):
+        customer = joined[count]
+        customer.arrival, customer.service = visitors[ARRIVALS, i], visitors[SERVICES, i]
+        customer.patience, customer.price, customer.number = visitors[PATIENCES, i], shift.price, i
+        count += np.uint64(visitors[UNIFORMS, i] < shift.share)
+    return int(np.int64(count))
+
+
+@helper
+def run_period(
+    model: np.record,
+    system: np.record,
+    in_service: np.ndarray,
+    queue: np.ndarray,
+    joined: np.ndarray,
+    shift: Shift,
+    space: Space,
+    trace: np.ndarray,
+) -> bool:
+    """Play a shift and write its books. Without room for those left waiting, return false and keep the state."""
+    free_at = _take_over(system, in_service, shift, space)
+    taken, free_at = _serve(model, system, queue[system.head : system.tail], free_at, shift, space, trace)
+    waiting = queue[system.head + taken : system.tail]
+    taken, free_at = _serve(model, system, joined, free_at, shift, space, trace)
+    newcomers = joined[taken:]
+    # Half the room stays free, so that a line is seldom moved.
+    wanted = 2 * (len(waiting) + len(newcomers))
+    if wanted > system.stop - system.start:
+        system.wanted = wanted
+        return False
+    _keep_waiting(model, system, queue, waiting, newcomers, shift, trace)
+    _hand_over(system, in_service, shift, space)
+
+    system.arrivals = len(joined)
+    system.revenue += shift.price * len(joined)
+    wages = model.wage * (shift.servers * (shift.end - shift.begin) + model.overtime * system.overtime)
+    losses = model.holding_cost * system.waiting_time + model.abandonment_cost * system.abandoned
+    system.profit = system.revenue - wages - losses
+    system.periods += 1
+    return True
+
+
+@helper
+def _take_over(system: np.record, in_service: np.ndarray, shift: Shift, space: Space) -> float:
+    """Open the books with the services under way. Returns when the first rostered server is free.
+
+    Nobody starts until fewer than the roster are busy, so the services that end first are the overtime.
+    """
+    free_at = fill_times(space.free_at, shift.servers, shift.begin)
+    overtime = work = lengths = 0.0
+    unfinished = np.uint64(0)
+    for i in range(system.busy):
+        finish, length = in_service[i].finish, in_service[i].length
+        overtime += min(finish, free_at, shift.end) - shift.begin
+        if finish > free_at:
+            free_at = replace_least(space.free_at, shift.servers, finish)
+        work, lengths = work + (finish - shift.begin), lengths + length
+        space.unfinished[unfinished].finish, space.unfinished[unfinished].length = finish, length
+        unfinished += np.uint64(finish > shift.end)
+    system.overtime, system.busy_time, system.completed_service = overtime, work, lengths
+    system.unfinished = unfinished
+    system.started = system.abandoned = system.answered = 0
+    system.waiting_time = system.ended_waits = system.revenue = 0.0
+    return free_at
+
+
+@helper
+def _serve(
+    model: np.record,
+    system: np.record,
+    customers: np.ndarray,
+    free_at: float,
+    shift: Shift,
+    space: Space,
+    trace: np.ndarray,
+) -> tuple[int, float]:
+    """Take customers until no server frees up in this shift. Returns how many, and when the next server is free."""
+    within, unfinished = model.answer_within, np.uint64(system.unfinished)
+    taken = started = answered = 0
+    waits = earlier_waits = work = 0.0
+    while taken < len(customers) and free_at < shift.end:
+        customer = customers[np.uint64(taken)]
+        arrival, length = customer.arrival, customer.service
+        taken += 1
+        if arrival + customer.patience < free_at:
+            _leave(system, customer, shift, trace, started)
+            continue
+        start = arrival if arrival > free_at else free_at
+        wait, finish = start - arrival, start + length
+        free_at = replace_least(space.free_at, shift.servers, finish)
+        space.unfinished[unfinished].finish, space.unfinished[unfinished].length = finish, length
+        unfinished += np.uint64(finish > shift.end)
+        if arrival < shift.begin:
+            earlier_waits += shift.begin - arrival
+        if trace.size:
+            _note(trace, system.started + started + system.abandoned, customer, wait, 0.0)
+        started, answered = started + 1, answered + (wait <= within)
+        waits, work = waits + wait, work + length
+    system.unfinished = unfinished
+    system.started += started
+    system.answered += answered
+    system.ended_waits += waits
+    system.waiting_time += max(waits - earlier_waits, 0.0)
+    system.busy_time += work
+    system.completed_service += work
+    return taken, free_at
+
+
+@helper
+def _leave(system: np.record, customer: np.record, shift: Shift, trace: np.ndarray, unbooked: int) -> None:
+    if trace.size:
+        _note(trace, system.started + unbooked + system.abandoned, customer, customer.patience, 1.0)
+    system.abandoned += 1
+    system.revenue -= customer.price
+    system.ended_waits += customer.patience
+    system.waiting_time += max(customer.patience - max(shift.begin - customer.arrival, 0.0), 0.0)
+
+
+@helper
+def _note(trace: np.ndarray, column: int, customer: np.record, wait: float, left: float) -> None:
+    values = customer.arrival, wait, customer.service, customer.patience, customer.price, left, customer.number
+    for row in range(len(values)):
+        trace[row, np.uint64(column)] = values[row]
+
+
+@helper
+def _keep_waiting(
+    model: np.record,
+    system: np.record,
+    queue: np.ndarray,
+    waiting: np.ndarray,
+    newcomers: np.ndarray,
+    shift: Shift,
+    trace: np.ndarray,
+) -> None:
+    """Those who got no server wait for the next shift, unless their patience ends in this one."""
+    head, tail = system.tail - len(waiting), system.tail
+    if model.nobody_leaves and len(waiting) and system.start <= head and tail + len(newcomers) <= system.stop:
+        # The line stays where it is, so a long one costs nothing.
+        system.waiting_time += len(waiting) * (shift.end - shift.begin)
+        waiting = waiting[:0]
+    else:
+        head = tail = system.start
+    for is_new in range(2):
+        customers = newcomers if is_new else waiting
+        for i in range(len(customers)):
+            customer = customers[i]
+            if customer.arrival + customer.patience < shift.end:
+                _leave(system, customer, shift, trace, np.int64(0))
+            else:
+                system.waiting_time += shift.end - max(customer.arrival, shift.begin)
+                queue[tail] = customer
+                tail += 1
+    system.head, system.tail = head, tail
+
+
+@helper
+def _hand_over(system: np.record, in_service: np.ndarray, shift: Shift, space: Space) -> None:
+    """Carry the unfinished services over, and take what is left of them out of this shift's books."""
+    work = lengths = 0.0
+    for i in range(system.unfinished):
+        service = space.unfinished[i]
+        in_service[i] = service
+        work, lengths = work + (service.finish - shift.end), lengths + service.length
+    system.busy_time = max(system.busy_time - work, 0.0)
+    system.completed_service = max(system.completed_service - lengths, 0.0)
+    system.completed = system.busy + system.started - system.unfinished
+    system.busy = system.unfinished

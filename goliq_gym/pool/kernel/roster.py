@@ -1,0 +1,42 @@
+"""A whole roster played on given visitors, in one call."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goliq_gym.kernel.jit import entry_point
+from goliq_gym.pool.kernel.layout import LEFT, NUMBER, WAIT, Shift, Space
+from goliq_gym.pool.kernel.period import admit, run_period
+
+
+class Roster(NamedTuple):
+    """Period j lasts from ``edges[j]``, gets the visitors from ``offsets[j]``, and plays phase j of a repeated plan."""
+
+    model: np.ndarray
+    phases: np.ndarray
+    edges: np.ndarray
+    offsets: np.ndarray
+    visitors: np.ndarray
+    system: np.ndarray
+    in_service: np.ndarray
+    queue: np.ndarray  # With room for everyone, twice.
+    trace: np.ndarray  # Working space; without rows, `waits` and `left` are not written.
+    books: np.ndarray  # For each period: the profit, the overtime, the busy time and the arrivals.
+    waits: np.ndarray  # For each visitor.
+    left: np.ndarray
+
+
+@entry_point
+def run_roster(roster: Roster, space: Space) -> None:
+    model, system, trace = roster.model[0], roster.system[0], roster.trace
+    for period in range(len(roster.edges) - 1):
+        phase = roster.phases[period % len(roster.phases)]
+        shift = Shift(roster.edges[period], roster.edges[period + 1], phase.servers, phase.price, phase.share)
+        count = admit(roster.visitors, roster.offsets[period], roster.offsets[period + 1], shift, space.joined)
+        run_period(model, system, roster.in_service, roster.queue, space.joined[:count], shift, space, trace)
+        books = system.profit, system.overtime, system.busy_time, float(system.arrivals)
+        for row in range(len(books)):
+            roster.books[row, period] = books[row]
+        for column in range(system.started + system.abandoned if trace.size else 0):
+            number = np.uint64(trace[NUMBER, column])
+            roster.waits[number], roster.left[number] = trace[WAIT, column], trace[LEFT, column] > 0

@@ -1,0 +1,181 @@
+"""Owns the kernel's arrays: allocates and grows them, seeds lanes, and turns actions into decisions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from goliq_gym.controls import decision_at, not_finite_error
+from goliq_gym.kernel.crew import run_shared, useful_threads
+from goliq_gym.pool.kernel import layout
+from goliq_gym.pool.kernel.lanes import run_lanes
+from goliq_gym.pool.kernel.model import describe, joining_share, new_phases, share_error
+from goliq_gym.pool.observation import FIELD_COUNT
+from goliq_gym.pool.plans import Plan
+from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.world import Step
+
+MAX_SERVERS_IN_ALL_LANES = 100_000_000
+MAX_WAITING_IN_ALL_LANES = 20_000_000
+MAX_RECORDED_PER_STEP = 50_000_000
+# Python sees Ctrl-C only between calls of the kernel, so a call gets a fraction of a second's work.
+_VISITORS_PER_CALL = 10_000_000
+_FIRST_ROOM = 8
+_TRACE_ROWS = layout.NUMBER + 1
+
+
+class Simulator:
+    """Independent pools, each with a twin that plays the yardstick."""
+
+    info_fields: tuple[str, ...] = layout.INFO_FIELDS
+    trace_fields: tuple[str, ...] = layout.TRACE_FIELDS
+    trace_count = "customers"
+    _lone_job: layout.Job | None
+
+    def __init__(self, scenario: PoolScenario, yardstick: Plan, lanes: int, record: bool, threads: int) -> None:
+        self._scenario, self._record = scenario, record
+        self._model, self._tables = describe(scenario)
+        self._phases = phases = new_phases(scenario)
+        # The twin's prices pass through an action too, so that playing the yardstick has no regret at all.
+        phases["servers"], phases["price"] = scenario.from_action(scenario.to_action(*yardstick))
+        phases["share"] = joining_share(scenario, phases["price"])
+        self._top_demand = float(scenario.demand(scenario.price_bounds[0]))
+        self._visitors = math.ceil(phases["visitor_rate"].max() * scenario.period)
+        most_servers = scenario.server_bounds[1]
+        _check_size(lanes * most_servers, MAX_SERVERS_IN_ALL_LANES, "num_envs times the top of server_bounds is")
+        _check_size(lanes * self._visitors * record, MAX_RECORDED_PER_STEP, "the customers that record=True keeps are")
+
+        self._lanes, self._systems = np.zeros(lanes, layout.LANE), np.zeros(2 * lanes, layout.SYSTEM)
+        self._in_service = np.zeros((2 * lanes, most_servers), layout.SERVICE)
+        self._decisions = np.zeros((layout.SHARE + 1, lanes))
+        self._lay_out_queues()
+        self._room, self._threads = 2 * self._visitors + 32, useful_threads(threads, lanes)
+        self._new_spaces()
+        self._crowded = False  # Whether the queues have room for more than their limit, so that they need counting.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_spaces": None, "_lone_job": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Ray and Dask hand back read-only arrays.
+        vars(self).update(state | {name: v.copy() for name, v in state.items() if isinstance(v, np.ndarray)})
+        self._new_spaces()
+
+    def reset(self, lanes: np.ndarray, generators: Sequence[np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
+        """Empty these lanes, and key their streams from their generators."""
+        fresh = np.zeros(len(lanes), layout.LANE)
+        keys = [generator.bit_generator.random_raw(layout.STREAMS) for generator in generators]
+        fresh["keys"] = np.array(keys, np.uint64).reshape(-1, layout.STREAMS)
+        self._lanes[lanes] = fresh
+        for name in ("periods", "busy", "head", "tail"):
+            self._systems[name].reshape(-1, 2)[lanes] = 0
+        if self._crowded and len(lanes) == len(self._lanes):
+            self._lay_out_queues()
+        return np.zeros((len(lanes), FIELD_COUNT), np.float32), np.zeros((len(lanes), len(self.info_fields)))
+
+    def run(self, actions: np.ndarray, resting: np.ndarray | None) -> Step:
+        """Play one period in every lane that is not resting."""
+        if not np.isfinite(actions).all():
+            raise not_finite_error(actions)
+        decisions = self._decisions
+        decisions[layout.SERVERS], decisions[layout.PRICE] = self._scenario.from_action(actions)
+        decisions[layout.SHARE] = joining_share(self._scenario, decisions[layout.PRICE])
+        if resting is not None:
+            decisions[layout.SERVERS, resting] = layout.RESTING
+        if self._crowded:
+            self._check_queues()
+        job = self._new_job()
+        while self._run_all(job):
+            job = self._make_room(job)
+        return Step(job.observations, job.infos, self._traces(job))
+
+    def run_alone(self, capacity_action: float, price_action: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """``run`` for a single lane, where Python's overhead is most of the cost."""
+        scenario = self._scenario
+        (low, high), (price_low, price_high) = scenario.server_bounds, scenario.price_bounds
+        price = decision_at(price_action, price_low, price_high)
+        share = 1.0 if price == price_low else scenario.demand(price) / self._top_demand
+        if not 0 <= share <= 1 + 1e-9:
+            raise share_error(price)
+        if self._crowded:
+            self._check_queues()
+        self._decisions[:, 0] = round(decision_at(capacity_action, low, high)), price, share
+        job = self._lone_job
+        if job is None or self._record:
+            job = self._lone_job = self._new_job()
+        while run_lanes(0, 1, self._spaces[0], job):
+            job = self._lone_job = self._make_room(job)
+        return job.observations[0].copy(), job.infos[0], self._traces(job) if self._record else job.traces
+
+    def _run_all(self, job: layout.Job) -> bool:
+        def work(start: int, stop: int, thread: int) -> bool:
+            return run_lanes(start, stop, self._spaces[thread], job)
+
+        count, most = len(self._lanes), _VISITORS_PER_CALL // (self._visitors + self._in_service.shape[1] + 1)
+        lacking = False
+        for start in range(0, count, most):
+            lacking |= run_shared(work, start, min(start + most, count), self._threads)
+        return lacking
+
+    def _new_spaces(self) -> None:
+        self._spaces = [layout.new_space(self._room, self._in_service.shape[1]) for _ in range(self._threads)]
+        self._lone_job = None
+
+    def _lay_out_queues(self) -> None:
+        self._systems["start"] = _FIRST_ROOM * np.arange(len(self._systems))
+        self._systems["stop"] = self._systems["start"] + _FIRST_ROOM
+        self._queue = np.zeros(_FIRST_ROOM * len(self._systems), layout.CUSTOMER)
+        self._crowded, self._lone_job = False, None
+
+    def _new_job(self) -> layout.Job:
+        count = len(self._lanes)
+        return layout.Job(
+            *(self._model, self._tables, self._phases, self._lanes, self._systems, self._in_service, self._queue),
+            decisions=self._decisions,
+            observations=np.empty((count, FIELD_COUNT), np.float32),
+            infos=np.zeros((count, len(self.info_fields))),
+            traces=np.zeros((count, _TRACE_ROWS, self._visitors + 1) if self._record else (1, 0, 0)),
+        )
+
+    def _traces(self, job: layout.Job) -> np.ndarray:
+        if not self._record:
+            return job.traces
+        longest = int(job.infos[:, self.info_fields.index(self.trace_count)].max())
+        return job.traces[:, : layout.NUMBER, :longest]
+
+    def _queue_lengths(self) -> np.ndarray:
+        return self._systems["tail"] - self._systems["head"]
+
+    def _check_queues(self) -> None:
+        if (waiting := int(self._queue_lengths().sum())) > MAX_WAITING_IN_ALL_LANES:
+            raise ValueError(
+                f"{waiting:,} customers are waiting in all lanes, above the limit of {MAX_WAITING_IN_ALL_LANES:,}; "
+                "reset, and use fewer lanes, a higher bottom of server_bounds or a shorter mean_patience"
+            )
+
+    def _make_room(self, job: layout.Job) -> layout.Job:
+        """Give each lane and system what it lacked, with as much again to spare."""
+        if (visitors := int(self._lanes["wanted"].max())) > self._room:
+            self._room = 2 * visitors
+            self._new_spaces()
+        if self._record and (extra := visitors + int(self._queue_lengths().max()) - job.traces.shape[2]) > 0:
+            job = job._replace(traces=np.pad(job.traces, ((0, 0), (0, 0), (0, extra))))
+
+        # A line gets its new place at the end of the array, and the kernel moves it there.
+        systems = self._systems
+        growing = np.flatnonzero(systems["wanted"])
+        sizes = 3 * systems["wanted"][growing] // 2
+        stops = systems["stop"].max() + np.cumsum(sizes)
+        systems["start"][growing], systems["stop"][growing] = stops - sizes, stops
+        if (needed := int(systems["stop"].max())) > len(self._queue):
+            queue = np.zeros(max(needed, 3 * len(self._queue) // 2), layout.CUSTOMER)
+            queue[: len(self._queue)] = self._queue
+            self._queue, self._crowded = queue, len(queue) > MAX_WAITING_IN_ALL_LANES
+        self._lanes["wanted"] = systems["wanted"] = 0
+        return job._replace(queue=self._queue)
+
+
+def _check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise ValueError(f"{what} {size:,}, above the limit of {limit:,}; use fewer lanes")

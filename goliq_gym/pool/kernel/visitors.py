@@ -1,0 +1,89 @@
+"""Who comes in a period. A visitor's draws depend only on the lane's keys, the period and their number in it."""
+
+import math
+
+import numpy as np
+
+from goliq_gym.kernel.draws import CONSTANT, _uniform, counter, fill
+from goliq_gym.kernel.jit import entry_point, helper
+from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.pool.kernel.layout import ARRIVALS, DAYS, PATIENCES, SERVICES, UNIFORMS, Space
+
+_PERIOD_STRIDE = 1_000_000_007  # More draws than any period has.
+
+
+@helper
+def _draw(model: np.record, tables: np.ndarray, stream: int, state: np.uint64, out: np.ndarray, space: Space) -> None:
+    """Fill ``out`` from one stream. It is followed by room for the rest of a vector."""
+    space.counters[0] = state
+    table = tables[model.edges[stream] : model.edges[stream + 1]]
+    fill(out, space.counters, np.int64(1), len(out), model.methods[stream], table)
+
+
+@helper
+def draw_visitors(
+    model: np.record, tables: np.ndarray, keys: np.ndarray, period: int, rate: float, space: Space
+) -> int:
+    """Write a period's visitors to the space. Returns their number, or minus the room that they need."""
+    visitors, first = space.visitors, period * _PERIOD_STRIDE
+    begin, end = period * model.period, (period + 1) * model.period
+    if rate > 0 and model.methods[DAYS] != CONSTANT:
+        _draw(
+            model, tables, np.int64(DAYS), counter(keys[DAYS], period // model.periods_per_day), visitors[0, :1], space
+        )
+        rate *= visitors[0, 0]
+    if rate * model.period < 1e-30:
+        return 0
+
+    times, mean_gap = visitors[ARRIVALS], 1.0 / rate
+    count, elapsed = 0, 0.0
+    while begin + elapsed < end:
+        expected = max(model.period - elapsed, 0.0) * rate
+        stop = count + WIDTH * (int(expected + 1.5 * math.sqrt(expected)) // WIDTH + 1)
+        if stop + WIDTH > len(times):
+            return -stop
+        _draw(model, tables, np.int64(ARRIVALS), counter(keys[ARRIVALS], first + count), times[count:stop], space)
+        while count < stop:
+            elapsed += times[np.uint64(count)] * mean_gap
+            if begin + elapsed >= end:
+                break
+            times[np.uint64(count)] = begin + elapsed
+            count += 1
+
+    uniforms, whole_vectors = visitors[UNIFORMS], (count + WIDTH - 1) & -WIDTH
+    if model.fixed_price:
+        for i in range(whole_vectors):
+            uniforms[i] = 0.0
+    else:
+        for i in range(whole_vectors):
+            uniforms[i] = _uniform(counter(keys[UNIFORMS], first + i))
+    for stream in range(SERVICES, PATIENCES + 1):
+        row, mean = visitors[stream], model.means[stream]
+        _draw(model, tables, stream, counter(keys[stream], first), row[:count], space)
+        for i in range(whole_vectors):
+            row[i] *= mean
+    return count
+
+
+@entry_point
+def draw_periods(
+    model: np.ndarray,
+    tables: np.ndarray,
+    keys: np.ndarray,
+    phases: np.ndarray,
+    first: int,
+    offsets: np.ndarray,
+    out: np.ndarray,
+    space: Space,
+) -> int:
+    """Put period j's visitors in ``out[:, offsets[j] : offsets[j + 1]]``. Returns the first that found no room."""
+    for period in range(first, len(offsets) - 1):
+        count = draw_visitors(model[0], tables, keys, period, phases[period % len(phases)].visitor_rate, space)
+        if count < 0 or offsets[period] + count > out.shape[1]:
+            return period
+        for row in range(len(out)):
+            drawn, kept = space.visitors[row], out[row, offsets[period] :]
+            for i in range(count):
+                kept[i] = drawn[i]
+        offsets[period + 1] = offsets[period] + count
+    return len(offsets) - 1

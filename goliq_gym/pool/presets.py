@@ -1,0 +1,99 @@
+"""The pools that come with the package, with their yardsticks. Time is in hours."""
+
+import json
+import math
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from types import MappingProxyType
+
+from goliq_gym.curves import ConstantDemand, LogisticDemand
+from goliq_gym.distributions import Hyperexponential, Lognormal
+from goliq_gym.pool.plans import PoolOptimum
+from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.world import field_names
+
+YARDSTICKS_FILE = Path(__file__).with_name("yardsticks.json")
+_BEARING_ON_PROFIT = [name for name in field_names(PoolScenario) if name not in ("answer_within", "plan")]
+
+
+def wave(periods: int, swing: float) -> tuple[float, ...]:
+    """A day that is quietest at midnight. Rounding keeps it the same on every machine."""
+    return tuple(round(1 - swing * math.cos(2 * math.pi * (j + 0.5) / periods), 12) for j in range(periods))
+
+
+_CALLS = PoolScenario(
+    demand=ConstantDemand(200),
+    profile=wave(48, 0.8),
+    period=0.5,
+    mean_service=1 / 15,
+    mean_patience=0.1,
+    wage=30,
+    holding_cost=20,
+    abandonment_cost=3,
+    server_bounds=(1, 40),
+    price_bounds=(5, 5),
+    answer_within=20 / 3600,
+)
+
+POOL_PRESETS = MappingProxyType(
+    {
+        "erlang-a": PoolScenario(
+            demand=LogisticDemand(50, 4.1, 1),
+            period=10,
+            mean_patience=2,
+            wage=1,
+            holding_cost=1,
+            server_bounds=(10, 80),
+            price_bounds=(2, 8),
+            answer_within=0.1,
+        ),
+        "calls": _CALLS,
+        "calls-volatile": replace(
+            _CALLS, day_cv=0.2, service=Lognormal(1.5), patience=Hyperexponential(3), server_bounds=(1, 60)
+        ),
+        "clinic": PoolScenario(
+            demand=ConstantDemand(6),
+            profile=wave(24, 0.7),
+            period=1,
+            mean_service=2,
+            mean_patience=4,
+            wage=60,
+            holding_cost=40,
+            abandonment_cost=100,
+            server_bounds=(1, 35),
+            price_bounds=(200, 200),
+            answer_within=0.5,
+        ),
+        "surge": PoolScenario(
+            demand=LogisticDemand(40, 12, 3),
+            day_cv=0.15,
+            profile=wave(24, 0.7),
+            period=1,
+            service=Lognormal(0.5),
+            mean_patience=0.25,
+            wage=5,
+            holding_cost=10,
+            abandonment_cost=2,
+            server_bounds=(1, 45),
+            price_bounds=(5, 25),
+            answer_within=0.1,
+        ),
+    }
+)
+
+
+def stored_optimum(scenario: PoolScenario) -> PoolOptimum | None:
+    """A preset's best fixed plan, if the scenario equals that preset in all that bears on profit."""
+    for name, preset in POOL_PRESETS.items():
+        if all(getattr(scenario, field) == getattr(preset, field) for field in _BEARING_ON_PROFIT):
+            return _stored()[name]
+    return None
+
+
+@cache
+def _stored() -> dict[str, PoolOptimum]:
+    return {
+        name: PoolOptimum(tuple(best["servers"]), tuple(best["prices"]), best["profit"], best["error"])
+        for name, best in json.loads(YARDSTICKS_FILE.read_text()).items()
+    }
