@@ -8,7 +8,7 @@ import numpy as np
 
 import goliq_gym as g
 
-ENV = "GOLiQ-GG1-v0"
+ENVS = ENV, POOL = "GOLiQ-GG1-v0", "GOLiQ-MGc-v0"
 ROOT = Path(__file__).parent.parent
 GOLIQ = [sys.executable, "-c", "from goliq_experiments.cli import main; main()"]
 SHAPES = [
@@ -22,14 +22,14 @@ SHAPES = [
 ]
 
 
-def started(seed=0, **keywords):
-    env = gym.make(ENV, **keywords)
+def started(seed=0, env_id=ENV, **keywords):
+    env = gym.make(env_id, **keywords)
     env.reset(seed=seed)
     return env
 
 
-def started_vector(lanes, seed=0, **keywords):
-    envs = gym.make_vec(ENV, lanes, **keywords)
+def started_vector(lanes, seed=0, env_id=ENV, **keywords):
+    envs = gym.make_vec(env_id, lanes, **keywords)
     envs.reset(seed=seed)
     return envs
 

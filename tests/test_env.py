@@ -11,15 +11,21 @@ from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import goliq_gym as g
-from helpers import ENV, started, started_vector
+from helpers import ENV, ENVS, POOL, started, started_vector
 from random_scenarios import random_scenario
+
+each_world = pytest.mark.parametrize("env_id", ENVS)
+each_preset = pytest.mark.parametrize(
+    ("env_id", "preset"),
+    [(ENV, name) for name in (*g.PRESETS, "hidden-demand")] + [(POOL, name) for name in g.POOL_PRESETS],
+)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("preset", g.PRESETS)
-def test_both_checkers_pass_without_a_warning(preset):
-    check_env(gym.make(ENV, scenario=preset).unwrapped)
-    sb3_check_env(gym.make(ENV, scenario=preset))
+@each_preset
+def test_both_checkers_pass_without_a_warning(env_id, preset):
+    check_env(gym.make(env_id, scenario=preset).unwrapped)
+    sb3_check_env(gym.make(env_id, scenario=preset))
 
 
 @pytest.mark.parametrize(("reward", "sign"), [("regret", -1), ("raw_regret", -1), ("profit", 1)])
@@ -29,14 +35,16 @@ def test_rewards(reward, sign):
     assert info["profit"] == pytest.approx(info["revenue"] - info["holding_cost"] - info["staffing_cost"])
 
 
-def test_an_episode_is_truncated_after_1000_cycles_and_never_terminates():
-    env = started()
+@each_world
+def test_an_episode_is_truncated_after_1000_steps_and_never_terminates(env_id):
+    env = started(env_id=env_id)
     assert [env.step([0, 0])[2:4] for _ in range(1000)] == [(False, False)] * 999 + [(False, True)]
 
 
 @pytest.mark.parametrize("action", [[np.nan, 0], np.array([0, np.inf]), [0], [[0, 0]], "ab", None, [0, [1]], [1j, 0]])
-def test_a_bad_action_leaves_the_state_untouched(action):
-    env, twin = started(), started()
+@each_world
+def test_a_bad_action_leaves_the_state_untouched(env_id, action):
+    env, twin = started(env_id=env_id), started(env_id=env_id)
     env.step([0, 0]), twin.step([0, 0])
     with pytest.raises(ValueError, match="action"):
         env.step(action)
@@ -52,8 +60,9 @@ def test_actions_of_any_kind_and_clipping():
     assert (infos[0]["mu"], infos[0]["price"]) == pytest.approx((12.925, 3.7))
 
 
-def test_a_step_before_reset():
-    for env, action in ((gym.make(ENV).unwrapped, [0, 0]), (gym.make_vec(ENV, 1), [[0, 0]])):
+@each_world
+def test_a_step_before_reset(env_id):
+    for env, action in ((gym.make(env_id).unwrapped, [0, 0]), (gym.make_vec(env_id, 1), [[0, 0]])):
         with pytest.raises(ResetNeeded, match="reset"):
             env.step(action)
 
@@ -78,9 +87,17 @@ def pickled_with_read_only_arrays(env):
 @pytest.mark.parametrize(
     "clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env)), pickled_with_read_only_arrays]
 )
-@pytest.mark.parametrize("lanes", [None, 20])
-def test_a_copy_in_mid_episode_continues_identically(clone, lanes):
-    keywords = {"scenario": "mm1-unstable", "service": g.Lognormal(2), "max_episode_steps": 60, "render_mode": "ansi"}
+@pytest.mark.parametrize("lanes", [None, 40])
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"scenario": "mm1-unstable", "service": g.Lognormal(2)},
+        {"scenario": g.Family("mm1-unstable", [{"service": g.Erlang(k)} for k in range(2, 40)])},
+        {"env_id": POOL, "scenario": "surge"},
+    ],
+)
+def test_a_copy_in_mid_episode_continues_identically(clone, lanes, keywords):
+    keywords = keywords | {"max_episode_steps": 60, "render_mode": "ansi"}
     env = started(**keywords) if lanes is None else started_vector(lanes, threads=2, **keywords)
     actions = np.random.default_rng(0).uniform(-1, 0, (90, *env.action_space.shape))
     for action in actions[:30]:
@@ -91,8 +108,11 @@ def test_a_copy_in_mid_episode_continues_identically(clone, lanes):
 
 
 @pytest.mark.parametrize("lanes", [None, 3])
-def test_results_are_never_overwritten(lanes):
-    env = started(record=True) if lanes is None else started_vector(lanes, record=True, max_episode_steps=2)
+@pytest.mark.parametrize("record", [False, True])
+@each_world
+def test_results_are_never_overwritten(env_id, record, lanes):
+    keywords = {"env_id": env_id, "record": record}
+    env = started(**keywords) if lanes is None else started_vector(lanes, max_episode_steps=2, **keywords)
     results, snapshots = [], []
     for _ in range(6):
         results += [env.step(env.action_space.sample())]
@@ -101,11 +121,12 @@ def test_results_are_never_overwritten(lanes):
     np.testing.assert_equal(results, snapshots)
 
 
-def test_an_unseeded_reset_brings_new_customers():
-    env = started()
-    first = env.step([0, 0])[4]
+@each_world
+def test_an_unseeded_reset_brings_new_customers(env_id):
+    env = started(env_id=env_id)
+    first = [env.step([-1, -1])[4]["profit"] for _ in range(5)]
     env.reset()
-    assert env.step([0, 0])[4]["duration"] != first["duration"]
+    assert [env.step([-1, -1])[4]["profit"] for _ in range(5)] != first
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -127,8 +148,9 @@ def test_observations_are_well_scaled_in_any_units_and_any_overload(seed):
         wrappers.RecordEpisodeStatistics,
     ],
 )
-def test_the_usual_wrappers(wrap):
-    env, plain = wrap(gym.make(ENV, max_episode_steps=5)), started()
+@each_world
+def test_the_usual_wrappers(env_id, wrap):
+    env, plain = wrap(gym.make(env_id, max_episode_steps=5)), started(env_id=env_id)
     env.reset(seed=0)
     steps = [env.step(np.float32([1, 1])) for _ in range(5)]
     rewards = [plain.step([1, 1])[1] for _ in range(5)]
@@ -138,8 +160,9 @@ def test_the_usual_wrappers(wrap):
         assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(rewards))
 
 
-def test_record_video(tmp_path):
-    env = wrappers.RecordVideo(gym.make(ENV, render_mode="rgb_array"), str(tmp_path / "video"))
+@each_world
+def test_record_video(env_id, tmp_path):
+    env = wrappers.RecordVideo(gym.make(env_id, render_mode="rgb_array"), str(tmp_path / "video"))
     env.reset(seed=0)
     for _ in range(5):
         env.step(env.action_space.sample())
@@ -156,9 +179,9 @@ def test_rendering_shows_the_last_cycle():
     assert (picture.render() != empty).any()
 
 
-@pytest.mark.parametrize("preset", g.PRESETS)
-def test_the_spec_round_trips(preset):
-    env = started(scenario=preset, reward="profit")
+@each_preset
+def test_the_spec_round_trips(env_id, preset):
+    env = started(env_id=env_id, scenario=preset, reward="profit")
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     again.reset(seed=0)
     assert again.step([0, 0])[1] == env.step([0, 0])[1]

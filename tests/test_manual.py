@@ -32,9 +32,9 @@ def test_each_pages_snippets_commands_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks(page, "toml"):
         (tmp_path / "shop.toml").write_text(text)
-        assert isinstance(g.load_scenario("shop.toml"), g.Scenario)
+        assert g.load_scenario("shop.toml").price_bounds
     namespace = {"__name__": "manual"}
-    for code in blocks(page, "python"):
+    for code in blocks(page, "python") if page.name != "libraries.md" else ():  # `make test-libraries` runs those.
         exec(code, namespace)
 
     commands = typer.main.get_command(app).commands

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import GOLIQ, ROOT, python, run
+from helpers import ENVS, GOLIQ, ROOT, python, run
 
 FIRST_STEP = """
 import gymnasium
@@ -25,8 +25,6 @@ WORKERS = """
 import multiprocessing, sys
 import gymnasium as gym, numpy as np
 
-ID = "goliq_gym:GOLiQ-GG1-v0"
-
 def rewards(envs):
     envs.reset(seed=0)
     return envs.step(np.zeros((envs.num_envs, 2)))[1][:2].tolist()
@@ -34,9 +32,8 @@ def rewards(envs):
 def in_child(envs, queue):
     queue.put(rewards(envs))
 
-if __name__ == "__main__":
-    method = sys.argv[1]
-    threaded = gym.make_vec(ID, 32, threads=2)
+def check(ID, method):
+    threaded = gym.make_vec(ID, 64, threads=2)
     expected = rewards(threaded)
     assert rewards(gym.make_vec(ID, 2, "sync")) == expected
     workers = gym.make_vec(ID, 2, "async", vector_kwargs={"context": method})
@@ -54,6 +51,10 @@ if __name__ == "__main__":
     envs.reset()
     assert envs.step(np.zeros((2, 2)))[1].tolist() == expected
     envs.close()
+
+if __name__ == "__main__":
+    for name in sys.argv[2:]:
+        check(f"goliq_gym:{name}", sys.argv[1])
 """
 
 
@@ -70,7 +71,7 @@ def test_importing_loads_nothing_heavy():
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_workers_after_the_parent_has_stepped(tmp_path, method):
     (tmp_path / "workers.py").write_text(WORKERS)
-    result = run([sys.executable, "workers.py", method], cwd=tmp_path)
+    result = run([sys.executable, "workers.py", method, *ENVS], cwd=tmp_path)
     assert result.returncode == 0, result.stderr
 
 

@@ -8,21 +8,29 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
 
 import goliq_gym as g
-from helpers import ENV, SHAPES, started, started_vector
+from helpers import ENV, ENVS, POOL, SHAPES, started, started_vector
+
+each_world = pytest.mark.parametrize("env_id", ENVS)
 
 
-@pytest.mark.parametrize("shape", SHAPES, ids=repr)
-@pytest.mark.parametrize(("threads", "seed"), [(1, 5), (3, [9, 0, 2**65, *range(16)])])
-def test_lanes_equal_single_environments_to_the_last_bit(shape, threads, seed):
-    keywords = {"scenario": "mm1-unstable", "interarrival": shape, "service": shape, "record": True}
-    envs = started_vector(19, seed, threads=threads, **keywords)
-    singles = [started(lane_seed, **keywords) for lane_seed in (seed if threads > 1 else range(5, 24))]
-    for actions in np.random.default_rng(0).uniform(-1.1, 0.3, (40, 19, 2)).astype(np.float32):
+@pytest.mark.parametrize(
+    "keywords",
+    [{"scenario": "mm1-unstable", "interarrival": shape, "service": shape} for shape in SHAPES]
+    + [{"env_id": POOL, "scenario": name} for name in g.POOL_PRESETS],
+)
+@pytest.mark.parametrize(("threads", "seed"), [(1, 5), (3, [9, 0, 2**65, *range(34)])])
+def test_lanes_equal_single_environments_to_the_last_bit(keywords, threads, seed):
+    keywords = keywords | {"record": True}
+    envs = started_vector(37, seed, threads=threads, **keywords)
+    singles = [started(lane_seed, **keywords) for lane_seed in (seed if threads > 1 else range(5, 42))]
+    for actions in np.random.default_rng(0).uniform(-1.1, 0.3, (30, 37, 2)).astype(np.float32):
         observations, rewards, _, _, infos = envs.step(actions)
         for lane, env in enumerate(singles):
             observation, reward, _, _, info = env.step(actions[lane])
             assert (observations[lane].tolist(), rewards[lane]) == (observation.tolist(), reward)
-            assert all((infos["trace"][name][lane] == values).all() for name, values in info.pop("trace").items())
+            for name, values in info.pop("trace").items():
+                ours = infos["trace"][name][lane].tolist()
+                assert ours == values.tolist() + [0] * (len(ours) - len(values))
             assert {name: infos[name][lane] for name in info} == info
 
 
@@ -38,11 +46,14 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("keywords", [{}, {"record": True, "cycle_length": 4}])
-def test_each_autoreset_mode_agrees_with_sync_vector_env(mode, keywords):
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [(ENV, {}), (ENV, {"record": True, "cycle_length": 4}), (ENV, {"scenario": "hidden-demand"}), (POOL, {})],
+)
+def test_each_autoreset_mode_agrees_with_sync_vector_env(mode, env_id, keywords):
     keywords = keywords | {"max_episode_steps": 4}
-    native = gym.make_vec(ENV, 5, autoreset_mode=mode, **keywords)
-    sync = gym.make_vec(ENV, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **keywords)
+    native = gym.make_vec(env_id, 5, autoreset_mode=mode, **keywords)
+    sync = gym.make_vec(env_id, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **keywords)
     assert native.metadata["autoreset_mode"] is mode
     assert_same(native.reset(seed=3), sync.reset(seed=3))
     for step, actions in enumerate(np.random.default_rng(0).uniform(-1, 1, (30, 5, 2))):
@@ -61,20 +72,22 @@ def test_disabled_autoreset_refuses_to_step_past_the_end():
         envs.step(np.zeros((2, 2)))
 
 
-def test_vector_wrappers():
-    envs = RecordEpisodeStatistics(NormalizeObservation(gym.make_vec(ENV, 3, max_episode_steps=4)))
+@each_world
+def test_vector_wrappers(env_id):
+    envs = RecordEpisodeStatistics(NormalizeObservation(gym.make_vec(env_id, 3, max_episode_steps=4)))
     envs.reset(seed=0)
     steps = [envs.step(np.zeros((3, 2))) for _ in range(9)]
     np.testing.assert_allclose(steps[-1][4]["episode"]["r"], sum(step[1] for step in steps[5:]))
 
 
-def test_a_bad_action_names_its_lane_and_leaves_the_state_untouched():
-    envs = started_vector(3)
+@each_world
+def test_a_bad_action_names_its_lane_and_leaves_the_state_untouched(env_id):
+    envs = started_vector(3, env_id=env_id)
     with pytest.raises(ValueError, match=r"action\[2, 1\] is nan"):
         envs.step([[0, 0], [0, 0], [0, np.nan]])
     with pytest.raises(ValueError, match=r"shape \(3, 2\)"):
         envs.step([0, 0])
-    np.testing.assert_equal(envs.step(np.zeros((3, 2))), started_vector(3).step(np.zeros((3, 2))))
+    np.testing.assert_equal(envs.step(np.zeros((3, 2))), started_vector(3, env_id=env_id).step(np.zeros((3, 2))))
 
 
 @pytest.mark.parametrize(
@@ -86,9 +99,10 @@ def test_a_bad_action_names_its_lane_and_leaves_the_state_untouched():
         ({"autoreset_mode": "same_step"}, "did you mean 'SameStep'"),
     ],
 )
-def test_bad_arguments(keywords, message):
+@each_world
+def test_bad_arguments(env_id, keywords, message):
     with pytest.raises(ValueError, match=message):
-        gym.make_vec(ENV, **keywords)
+        gym.make_vec(env_id, **keywords)
 
 
 def test_bad_seeds_and_masks():
@@ -101,9 +115,9 @@ def test_bad_seeds_and_masks():
 def test_a_step_split_into_several_calls_gives_the_same_results(monkeypatch):
     from goliq_gym.kernel.single import simulator
 
-    expected = started_vector(21).step(np.zeros((21, 2)))
-    monkeypatch.setattr(simulator, "_CUSTOMERS_PER_CALL", 35)
-    np.testing.assert_equal(started_vector(21, threads=2).step(np.zeros((21, 2))), expected)
+    expected = started_vector(99).step(np.zeros((99, 2)))
+    monkeypatch.setattr(simulator, "_CUSTOMERS_PER_CALL", 450)
+    np.testing.assert_equal(started_vector(99, threads=2).step(np.zeros((99, 2))), expected)
 
 
 def test_memory_is_flat_in_cycles_and_follows_the_backlog_of_one_overloaded_lane():

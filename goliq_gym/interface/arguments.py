@@ -47,7 +47,7 @@ class WorldKeywords:
         if self.serves not in (None, world.scenario.world):
             raise ValueError(f"this is a {world.scenario.world} scenario; its environment is {world.env_id}")
         # A mistyped keyword may have been meant for the environment or for the scenario, so suggest from both.
-        own = [name for name in inspect.signature(type(self)).parameters if name != "overrides"]
+        own = [name for name in inspect.signature(type(self)).parameters if name not in ("config", "overrides")]
         for keyword in overrides:
             try:
                 check_name(keyword, own + world.keywords(), "keyword")

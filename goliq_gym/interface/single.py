@@ -32,22 +32,28 @@ class WorldEnv(WorldKeywords, gymnasium.Env[np.ndarray, np.ndarray]):
 
     def __init__(
         self,
-        scenario: ScenarioLike | None = None,
+        config: ScenarioLike | None = None,
+        /,
         reward: str = "regret",
         record: bool = False,
         render_mode: str | None = None,
         trace_length: int | None = None,
+        *,
+        scenario: ScenarioLike | None = None,
         **overrides: Any,
     ) -> None:
         self._last_step: int | None = None
-        if isinstance(scenario, Mapping) and not _is_scenario_table(scenario):
+        if isinstance(config, Mapping) and not _is_scenario_table(config):
             # RLlib gives the class all its keywords in one dict, and adds no time limit as `gymnasium.make` does.
             given = {"reward": reward, "record": record, "render_mode": render_mode, "trace_length": trace_length}
-            config: dict[str, Any] = given | overrides | dict(scenario)
-            steps = config.pop("max_episode_steps", EPISODE_STEPS)
-            WorldEnv.__init__(self, **config)
+            keywords: dict[str, Any] = given | {"scenario": scenario} | overrides | dict(config)
+            steps = keywords.pop("max_episode_steps", EPISODE_STEPS)
+            WorldEnv.__init__(self, **keywords)
             self._last_step = check_episode_steps(steps)
             return
+        if config is not None and scenario is not None:
+            raise ValueError("the scenario is given twice; leave out one")
+        scenario = config if scenario is None else scenario
         self._world = self._open_world(scenario, overrides)
         self._trace_length = check_trace_length(record, trace_length, 1)
         self.scenario, self.controls = self._world.scenario, self._world.controls
