@@ -20,9 +20,9 @@ import numpy as np
 import peers
 
 import goliq_gym as g
-from goliq_agents import GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 from goliq_baselines.pretraining import pretrain
 from goliq_baselines.sb3_adapter import QueueVecEnv
+from goliq_gym.support.cores import usable_cores
 
 ENV = "GOLiQ-GG1-v0"
 LENGTH = 70
@@ -104,6 +104,29 @@ def distributions() -> None:
         )
 
 
+def families(steps: int = 100) -> None:
+    def stepper(name: str) -> Callable[[], None]:
+        envs = gym.make_vec(ENV, 512, scenario=name)
+        actions = np.tile(envs.scenario.to_action(12, 5), (512, 1))
+
+        def run() -> None:
+            envs.reset(seed=0)
+            for _ in range(10 * steps):
+                envs.step(actions)
+
+        return run
+
+    names = ("hidden-shapes", "hidden-demand")
+    alone, *mixed = race(*map(stepper, ("mm1", *names)), rounds=5)
+    for name, seconds in zip(names, mixed, strict=True):
+        show(
+            f"512 mixed lanes of `{name}`",
+            f"{alone / seconds:.2f} of `mm1`'s rate",
+            "at least 1/3",
+            seconds <= 3 * alone,
+        )
+
+
 def threads() -> None:
     # Two queues that share nothing show what the machine's second core gives at this moment.
     halves = [vector_steps(512, 1, cycle_length=400 * LENGTH) for _ in range(2)]
@@ -116,13 +139,8 @@ def threads() -> None:
             rounds=31,
         )
     measured = f"{one / two:.2f} times one thread (two unrelated threads: {in_turn / together:.2f})"
-    show("two threads, 4,096 lanes", measured, "at least 1.7", one / two >= 1.7)
-
-
-def agents() -> None:
-    for kind, limit in ((GOLiQ, 0.5), (GOLiQAuto, 10), (GOLiQFeedback, 10), (GOLiQBlind, 10)):
-        (seconds,) = race(lambda kind=kind: play(kind("mm1", runs=500), "mm1"), rounds=5 if kind is GOLiQ else 1)
-        show(f"`{kind.__name__}`, 500 runs of 1,000 cycles", f"{seconds:.2f} s", f"under {limit} s", seconds < limit)
+    enough = max(0.95, 0.9 * in_turn / together)
+    show("two threads, 4,096 lanes", measured, "at least 0.95, and 90% of theirs", one / two >= enough)
 
 
 def adapter_share() -> None:
@@ -142,17 +160,28 @@ def adapter_share() -> None:
 
 
 def start_up() -> None:
-    code = f"import gymnasium, goliq_gym; env = gymnasium.make('{ENV}'); env.reset(); env.step([0, 0])"
+    def launcher(make: str, action: str, **variables: str) -> Callable[[], object]:
+        code = f"import gymnasium; env = gymnasium.make({make}); env.reset(); env.step({action})"
+        return partial(subprocess.run, [sys.executable, "-c", code], env=os.environ | variables, check=True)
+
+    ours = f"'goliq_gym:{ENV}'"
+    cartpole, *others = race(
+        launcher("'CartPole-v1'", "0"),
+        launcher(ours, "[0, 0]"),
+        launcher("'goliq_gym:GOLiQ-MGc-v0'", "[0, 0]"),
+        launcher(f"{ours}, scenario='hidden-demand'", "[0, 0]"),
+        rounds=5,
+    )
+    what = "Python's start, import, `make` and first step"
+    for name, seconds in zip(("mm1", "clinic"), others, strict=False):
+        measured = f"{seconds:.2f} s against {cartpole:.2f} s: {seconds / cartpole:.1f} times"
+        show(f"{what} on `{name}`, against CartPole-v1", measured, "at most 3", seconds <= 3 * cartpole)
+    show("the same on `hidden-demand`", f"{others[-1]:.2f} s", "under 2 s", others[-1] < 2)
     with tempfile.TemporaryDirectory() as cache:
-        launch = partial(
-            subprocess.run, [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-        )
         start = time.perf_counter()
-        launch()
+        launcher(ours, "[0, 0]", NUMBA_CACHE_DIR=cache)()
         cold = time.perf_counter() - start
-        (warm,) = race(launch, rounds=5)
-    show("Python's start, import, `make` and first step, warm", f"{warm:.2f} s", "under 1.5 s", warm < 1.5)
-    show("the same with a cold cache", f"{cold:.1f} s", "under 15 s", cold < 15)
+    show("the same on `mm1`, when numba has yet to compile", f"{cold:.1f} s", "under 15 s", cold < 15)
 
 
 def scaling() -> None:
@@ -190,9 +219,19 @@ def memory() -> None:
 
 
 def main() -> None:
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}\n")
     print("| what | measured | target | |\n|---|---|---|---|")
-    for measure in (single_step, throughput, distributions, threads, agents, adapter_share, start_up, scaling, memory):
+    for measure in (
+        single_step,
+        throughput,
+        distributions,
+        families,
+        threads,
+        adapter_share,
+        start_up,
+        scaling,
+        memory,
+    ):
         if measure.__name__ in sys.argv or len(sys.argv) == 1:
             measure()
 

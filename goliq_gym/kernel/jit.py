@@ -37,7 +37,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
     """
     # numba watches only the function's own file. The digest in its cache's name makes it notice the helpers' too.
     function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
-    return cached(njit(function, no_cfunc_wrapper=True, **_OPTIONS))
+    return cached(njit(function, no_cfunc_wrapper=True, **_OPTIONS), _KernelCache)
 
 
 def specialised(compiled: Any, *example: object) -> Callable[..., Any]:
@@ -45,21 +45,24 @@ def specialised(compiled: Any, *example: object) -> Callable[..., Any]:
     return compiled.compile(tuple(map(typeof, example)))
 
 
-def cached(compiled: Any) -> Any:
+def cached(compiled: Any, kind: type[FunctionCache] | None = None) -> Any:
     """Give a numba function a cache on disk whose faults cost only the time to compile."""
     with suppress(RuntimeError):  # There is nowhere to write.
-        compiled._cache = _ForgivingCache(compiled.py_func)
+        compiled._cache = (kind or _ForgivingCache)(compiled.py_func)
     return compiled
 
 
 class _ForgivingCache(FunctionCache):
     def load_overload(self, signature: object, context: object) -> object:
         try:
-            return super().load_overload(signature, context)
+            return self._load(signature, context)
         except (OSError, EOFError, pickle.UnpicklingError):  # A full disk can leave a file cut short.
             with suppress(OSError):
                 self.flush()
             return None
+
+    def _load(self, signature: object, context: object) -> object:
+        return super().load_overload(signature, context)
 
     def save_overload(self, signature: object, result: object) -> None:
         try:
@@ -70,6 +73,13 @@ class _ForgivingCache(FunctionCache):
                 "again; free some space, or set NUMBA_CACHE_DIR",
                 stacklevel=1,
             )
+
+
+class _KernelCache(_ForgivingCache):
+    def _load(self, signature: object, context: object) -> object:
+        # numba would first import all that it can compile, SciPy's linear algebra too, which is half of a program's
+        # start. A kernel calls none of it.
+        return self._load_overload(signature, context)
 
 
 @cache

@@ -77,7 +77,7 @@ class Simulator:
         fresh["keys"] = raw[:, :2]
         if self._draws_members:
             infos[:, _MEMBER] = fresh["member"] = raw[:, 2] % len(self._scenarios)
-            self._models.prepare(np.unique(fresh["member"]).tolist())
+            self._models.prepare(fresh["member"].tolist())
         for kept in ("ring_start", "ring_size"):
             fresh[kept] = self.lanes[kept][lanes]
         self.lanes[lanes] = fresh
