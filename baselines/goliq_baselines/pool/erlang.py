@@ -1,0 +1,85 @@
+"""Rosters that take each period for a steady state of its own, as workforce planning does."""
+
+import math
+
+import numpy as np
+
+from goliq_baselines.pool.roster import Roster
+from goliq_gym.pool.erlang import steady_profit, steady_state
+from goliq_gym.support.search import maximise
+
+SERVICE_LEVEL = 0.8
+_GRID = 17
+_PERIODS_AT_ONCE = 256
+
+
+class ErlangC(Roster):
+    """In each period, the fewest servers that answer 80% within ``answer_within`` by the Erlang C formula.
+
+    It is told the true demand and mean service time, and charges the yardstick's prices. The formula assumes that
+    nobody leaves. Where the bounds allow no such number, it plays the nearest.
+
+    Args:
+        scenario: A PoolScenario, a preset's name, a TOML path or a View.
+        runs: The size of the batch.
+        seed: Unused; it makes no random choice.
+    """
+
+    knows = ("demand", "calendar", "moments", "optimum")
+
+    def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
+        view = self.view
+        prices = np.array(view.optimal_prices)
+        rates = view.demand(prices) * np.array(view.profile)
+        low, high = (np.full(view.periods, end) for end in view.server_bounds)
+        while (low < high).any():
+            middle = (low + high) // 2
+            level = steady_state(rates, middle, view.mean_service, within=view.answer_within).service_level
+            enough = (level >= SERVICE_LEVEL) | (rates == 0) | (low == high)
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return low, prices
+
+
+class ErlangA(Roster):
+    """In each period, the servers and price that would earn most in a steady state with exponential times.
+
+    It is told the true demand, the costs, and the mean service time and patience.
+
+    Args:
+        scenario: A PoolScenario, a preset's name, a TOML path or a View.
+        runs: The size of the batch.
+        seed: Unused; it makes no random choice.
+    """
+
+    knows = ("demand", "costs", "moments")
+
+    def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
+        multipliers, places = np.unique(self.view.profile, return_inverse=True)
+        batches = np.array_split(multipliers, math.ceil(len(multipliers) / _PERIODS_AT_ONCE))
+        servers, prices = np.concatenate([self._best(batch[:, None]) for batch in batches], axis=1)
+        return servers[places], prices[places]
+
+    def _best(self, multipliers: np.ndarray) -> np.ndarray:
+        """The servers and the prices for a column of multipliers. Where no decision is stable, the highest of both."""
+        low, high = self.view.server_bounds
+        zooms = math.ceil(math.log(max((high - low) / (_GRID - 1), 1), 4)) + 1
+        servers, _ = maximise(
+            lambda candidates: self._best_prices(multipliers, np.rint(candidates))[1],
+            np.full(len(multipliers), low),
+            high,
+            points=_GRID,
+            zooms=zooms,
+        )
+        servers = np.rint(servers)[:, None]
+        prices, profits = self._best_prices(multipliers, servers)
+        return np.where(np.isfinite(profits), [servers, prices], [[[high]], [[self.view.price_bounds[1]]]])[..., 0]
+
+    def _best_prices(self, multipliers: np.ndarray, servers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        view, (low, high) = self.view, self.view.price_bounds
+
+        def profit(prices: np.ndarray) -> np.ndarray:
+            rates = view.demand(prices) * multipliers[..., None]
+            return steady_profit(view, rates, servers[..., None], prices, view.mean_service, view.mean_patience)
+
+        points, zooms = (_GRID, 4) if low < high else (2, 0)
+        return maximise(profit, np.full(servers.shape, low), high, points=points, zooms=zooms)
