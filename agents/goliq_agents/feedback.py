@@ -8,14 +8,14 @@ static problem again with the holding cost scaled by that ratio.
 import numpy as np
 
 from goliq_agents.auto import GOLiQAuto
-from goliq_agents.congestion import HIGHEST_LOAD, mean_waiting
 from goliq_gym.schedules import customers_in_cycle
-
-_LEAST_URGENCY = 0.05
 
 
 class GOLiQFeedback(GOLiQAuto):
-    """``mu`` and ``price`` are the static decision that it varies around. This project's agent; it has no proof."""
+    """``mu`` and ``price`` are the static decision that it varies around. This project's agent; it has no proof.
+
+    It takes the arguments of ``Agent``.
+    """
 
     knows = ("demand", "costs", "schedule")
 
@@ -25,24 +25,22 @@ class GOLiQFeedback(GOLiQAuto):
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         if self.model.cycle == 0:
             return super().exploit(observations)
-        queue = self.view.decode(observations).queue_length
-        return self.view.to_action(*self._plan(1.0, self._urgency(queue[:, None])))
+        scvs = self.model.scvs()
+        holding_costs = self.view.holding_cost * self._urgency(self.view.decode(observations).queue_length, scvs)
+        rows = self._frontier.best(scvs, holding_costs, self._correction())
+        return self.view.to_action(self._frontier.mu[rows], self._frontier.price[rows])
 
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.mu, self.price
 
-    def _correction(self) -> float:
+    def _correction(self) -> np.ndarray:
         # GOLiQ's gradient measures a queue at a fixed decision, which this one is not.
-        return 1.0
+        return np.ones(self.runs)
 
-    def _urgency(self, queue: np.ndarray) -> np.ndarray:
-        """The mean number in the system over the next cycle, starting from ``queue``, relative to the long run."""
-        mu, rate = self.mu[:, None], self.view.demand(self.price)[:, None]
-        load = np.minimum(rate / mu, HIGHEST_LOAD)
-        usual = load + mean_waiting(load, *self.model.scvs())
-        spare = mu * (1 - load)
-        duration = customers_in_cycle(self.view.cycle_length, self.model.cycle + 1) / rate
-        # The area between the expected queue and its long-run mean, and the time that it takes to build up.
-        excess = (queue * (queue + 1) - 2 * usual * (usual + 1)) / (2 * spare)
-        relaxation = (queue + 2 * usual + 2) / (2 * spare)
-        return np.maximum(1 - excess * np.expm1(-duration / relaxation) / (duration * usual), _LEAST_URGENCY)
+    def _urgency(self, queues: np.ndarray, scvs: np.ndarray) -> np.ndarray:
+        from goliq_agents.kernel.frontier import urgencies
+
+        customers = customers_in_cycle(self.view.cycle_length, self.model.cycle + 1)
+        out = np.empty(self.runs)
+        urgencies(np.full(self.runs, queues), self.mu, self.view.demand(self.price), scvs, customers, out)
+        return out

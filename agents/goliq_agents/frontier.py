@@ -4,11 +4,9 @@ The queue's cost depends on a decision only through its load. So the rest of the
 load, and each cycle's plan is a search along that one table, over the whole box.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from goliq_agents.congestion import HIGHEST_LOAD
+from goliq_agents.kernel.layout import HIGHEST_LOAD
 from goliq_agents.view import View
 from goliq_gym.support.search import maximise
 
@@ -19,7 +17,7 @@ _CURVE_POINTS = 4097
 class Frontier:
     """``mu``, ``price`` and ``margin`` (revenue less staffing cost) along increasing ``load``."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, runs: int) -> None:
         mu_low, mu_high = view.mu_bounds
         mus = np.linspace(mu_low, mu_high, _CURVE_POINTS)
         costs = view.staffing_cost(mus)
@@ -39,16 +37,18 @@ class Frontier:
         lowest, highest = ((rate / self.load).clip(mu_low, mu_high) for rate in rates[[0, -1]])
         self.mu, self.margin = maximise(margin, lowest, highest, points=65, zooms=6)
         self.price = price_at(self.load * self.mu)
+        self._guesses = np.zeros(runs, np.int64)
 
-    def best(self, queue_cost: Callable[[np.ndarray], np.ndarray], runs: int) -> np.ndarray:
-        """Each run's best row. ``queue_cost`` maps loads of shape (runs, n) to costs per unit of time."""
+    def best(self, scvs: np.ndarray, holding_costs: np.ndarray, corrections: np.ndarray) -> np.ndarray:
+        """Each run's best row, if its queue is ``corrections`` times as long as its SCVs imply."""
+        from goliq_agents.kernel.frontier import best_rows
 
-        def profit(position: np.ndarray) -> np.ndarray:
-            row = np.rint(position).astype(int)
-            return self.margin[row] - queue_cost(self.load[row])
+        best_rows(self.load, self.margin, scvs, holding_costs, corrections, rows := self._guesses.copy())
+        return rows
 
-        position, _ = maximise(profit, np.zeros(runs), self.load.size - 1, points=33, zooms=4)
-        return np.rint(position).astype(int)
+    def expect(self, rows: np.ndarray) -> None:
+        """Later searches are faster near these rows. Their results do not change."""
+        self._guesses = rows
 
 
 def _loads(corners: np.ndarray) -> np.ndarray:

@@ -1,0 +1,129 @@
+"""When ``GOLiQAdaptive`` plans, how far it probes, and what it plays."""
+
+import math
+
+import numpy as np
+
+from goliq_agents.kernel.arrivals import dispersion_of
+from goliq_agents.kernel.congestion import Shapes, shapes_of
+from goliq_agents.kernel.layout import ERRORS, Costs, Demand, Record
+from goliq_agents.kernel.lookup import between, cell, clip, log_rate_at, price_at
+from goliq_agents.kernel.policy import Equations, best_static, iterate_policy, long_run
+from goliq_agents.kernel.profit import Decision, Model, Outlook, at_same_load, bracket, value
+from goliq_agents.kernel.regression import Fit, variance_along, weigh_hypotheses
+from goliq_gym.kernel.jit import entry_point, helper
+
+# A plan is made again when what it was made for has changed by this share.
+_STALE = 0.05
+_WIDEST_PROBE = 0.25
+# A slope that is much too uncertain is probed at up to this many times the steady rate.
+_CATCHING_UP = 4.0
+_DIFFERENCE = 0.05
+
+
+@entry_point
+def replan(
+    beliefs: np.ndarray,
+    plans: np.ndarray,
+    costs: Costs,
+    demand: Demand,
+    scvs: np.ndarray,
+    cycle_lengths: np.ndarray,
+    fit: Fit,
+    equations: Equations,
+) -> None:
+    """Bring each run's belief up to date with its evidence, and its plan too if that has gone stale."""
+    for run in range(len(beliefs)):
+        belief, plan, shapes = beliefs[run], plans[run], shapes_of(scvs, run)
+        dispersion = dispersion_of(shapes.arrival_scv)
+        wrong_shape = weigh_hypotheses(belief, dispersion, fit)
+        model = Model(costs, demand, belief.weights, shapes)
+        if not _is_stale(model, belief, plan, cycle_lengths[run]):
+            continue
+        static = best_static(model, long_run(equations), Decision(plan.level, plan.position))
+        plan.level, plan.position = static
+        plan.log_rate = log_rate_at(demand, belief.weights, static.position)
+        plan.variability, plan.cycle_length, plan.customers = shapes.total_scv, cycle_lengths[run], belief.customers
+        slope_variance = _slope_variance(demand, static.position, wrong_shape, fit)
+        plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers / dispersion)
+        iterate_policy(model, plan, belief.backlog, equations)
+
+
+@helper
+def _is_stale(model: Model, belief: Record, plan: Record, cycle_length: float) -> bool:
+    log_load = plan.log_rate - plan.level - math.log(model.costs.lowest_mu)
+    # An error in demand matters beside the spare capacity, or beside a cycle's own noise if that is more.
+    slack = min(abs(log_load) + cycle_length**-0.5, 1.0)
+    return (
+        abs(belief.customers - plan.customers) >= _STALE * plan.customers
+        or abs(log_rate_at(model.demand, model.weights, plan.position) - plan.log_rate) > _STALE * slack
+        or abs(model.shapes.total_scv - plan.variability) > _STALE * plan.variability
+        or abs(cycle_length - plan.cycle_length) > math.sqrt(_STALE) * plan.cycle_length
+        or belief.backlog > plan.backlogs[-1]
+    )
+
+
+@helper
+def _slope_variance(demand: Demand, position: float, wrong_shape: float, fit: Fit) -> float:
+    """The variance of the slope of log demand in the position, over all hypotheses."""
+    if demand.top == 0:
+        return 0.0
+    row, _ = cell(position, demand.top, len(demand.prices))
+    slope_error = 0.0
+    for i in range(ERRORS):
+        fit.direction[i] = (demand.errors[row + 1, i] - demand.errors[row, i]) * (len(demand.prices) - 1) / demand.top
+        slope_error += fit.direction[i] * fit.weights[i]
+    return wrong_shape * (variance_along(fit) + (1 - wrong_shape) * slope_error**2)
+
+
+@helper
+def _probe(model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float) -> float:
+    """The probe that costs as much as it will save, after the equivalent of this many Poisson customers.
+
+    An error e in the slope moves the best position by s e, and a probe d adds d² to the slope's precision for each
+    customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's variance is
+    kept at 1 / (s √(2n)), which takes d² = s / √(2n).
+    """
+    if slope_variance == 0:
+        return 0.0
+    best, loss, sides = value(model, outlook, static), 0.0, 0
+    step = min(_DIFFERENCE, model.demand.top / 2)
+    for position in (static.position - step, static.position + step):
+        if 0 <= position <= model.demand.top:
+            loss += best - value(model, outlook, at_same_load(model, static, position))
+            sides += 1
+    loss = max(loss / sides, 1e-300)
+    # What one more unit of log demand would earn. It is valued at the price, which is an upper bound.
+    stake = abs(price_at(model.demand, static.position)) * math.exp(
+        log_rate_at(model.demand, model.weights, static.position)
+    )
+    sensitivity = min(stake * step**2 / (2 * loss), 1.0)
+    wanted = 1 / (sensitivity * math.sqrt(2 * customers))
+    urgency = clip(2 * slope_variance / wanted - 1, 0.0, _CATCHING_UP)
+    if sides == 1:  # On a bound, only an error that outweighs the pull towards it would move the price.
+        urgency *= math.exp(-((loss / step / stake) ** 2) / (2 * slope_variance))
+    return min(math.sqrt(urgency * sensitivity / math.sqrt(2 * customers)), _WIDEST_PROBE)
+
+
+@entry_point
+def decide(
+    beliefs: np.ndarray,
+    plans: np.ndarray,
+    costs: Costs,
+    demand: Demand,
+    queues: np.ndarray,
+    probing: bool,
+    out: np.ndarray,
+) -> None:
+    """Write each run's mu and price to the rows of ``out``. With no ``queues`` they are the static ones."""
+    for run in range(len(plans)):
+        plan, level, position = plans[run], plans[run].level, plans[run].position
+        if len(queues):
+            node, share = bracket(plan.backlogs, clip(queues[run] - 1, 0.0, plan.backlogs[-1]), np.int64(0))
+            level += between(plan.level_changes, node, share)
+            position += between(plan.position_changes, node, share)
+        decision = Decision(clip(level, 0.0, costs.top), clip(position, 0.0, demand.top))
+        if probing and plan.probe > 0:
+            model = Model(costs, demand, beliefs[run].weights, Shapes(0.0, 0.0, 0.0, 0.0))
+            decision = at_same_load(model, decision, decision.position + beliefs[run].side * plan.probe)
+        out[0, run], out[1, run] = costs.lowest_mu * math.exp(decision.level), price_at(demand, decision.position)

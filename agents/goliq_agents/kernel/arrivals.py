@@ -1,0 +1,158 @@
+"""Turning a cycle's arrivals into evidence about demand, and noticing when the market has changed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from goliq_agents.kernel.layout import ERRORS, SHIFTS, Demand, Record
+from goliq_agents.kernel.lookup import between, cell, log_rate_at, position_of
+from goliq_agents.kernel.regression import Fit, regress, variance_along
+from goliq_gym.kernel.jit import entry_point, helper
+
+# A change is believed when it makes the latest arrivals a million times as likely.
+_ALARM = math.log(1e6)
+# After a change, what was known of the shape counts for at most this many times the prior.
+_KEPT_SHAPE = 3.0
+# Even regular arrivals are counted with some error, because cycles do not end at arrivals.
+_LEAST_DISPERSION = 0.02
+# Stands for no arrivals in a logarithm.
+_FEWEST_ARRIVALS = 0.5
+
+
+class _Count(NamedTuple):
+    """The gaps that began in a cycle, the time that they took, and the variance that its two ends add."""
+
+    arrivals: float
+    time: float
+    end_variance: float
+
+
+@helper
+def dispersion_of(arrival_scv: float) -> float:
+    """The variance of a count of arrivals over its mean."""
+    return arrival_scv + _LEAST_DISPERSION
+
+
+@entry_point
+def observe(
+    beliefs: np.ndarray, demand: Demand, observed: np.ndarray, scvs: np.ndarray, fit: Fit, rates: np.ndarray
+) -> None:
+    """Add one cycle to each run's evidence, and write the arrival rate that it is now thought to have had."""
+    for run in range(len(beliefs)):
+        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs[run, 0])
+        position = position_of(demand, seen.price)
+        row, share = cell(position, demand.top, len(demand.prices))
+        regress(belief, dispersion, fit)
+        told, predicted = between(demand.log_rates, row, share), log_rate_at(demand, fit.weights, position)
+        _errors_at(demand, position, fit.direction)
+        uncertainty = variance_along(fit)
+
+        speed_up = math.exp(predicted - log_rate_at(demand, fit.weights, belief.last_position))
+        count = _count(belief, seen, scvs[run, 0], speed_up if belief.under_way else 1.0)
+        expected = math.exp(predicted) * count.time
+        usable = seen.cycle_length / (seen.cycle_length + count.end_variance / dispersion)
+        some = max(count.arrivals, _FEWEST_ARRIVALS)
+
+        # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
+        doubt = some * uncertainty
+        noise_up, noise_down = dispersion / usable + doubt, max(dispersion, seen.interarrival_scv) / usable + doubt
+        shift = _watch(belief, count.arrivals, expected, noise_up, noise_down)
+        _errors_at(demand, position, fit.direction)
+        if shift >= 0:
+            arrivals = max(belief.alarm_arrivals[shift], _FEWEST_ARRIVALS)
+            estimate = predicted + math.log(arrivals / belief.alarm_expected[shift])
+            _forget(belief, dispersion)
+            _add(belief, fit.direction, estimate - told, arrivals * usable)
+            belief.customers = arrivals
+        else:
+            estimate = predicted + math.log(some / expected) * doubt / (doubt + dispersion / usable)
+            expected = math.exp(estimate) * count.time
+            # With this weight the measurement is the logarithm of the count, yet its errors add up without bias.
+            weight = _logarithmic_mean(some, expected)
+            _add(belief, fit.direction, estimate + (count.arrivals - expected) / weight - told, weight * usable)
+            belief.customers += seen.cycle_length
+        rates[run] = math.exp(estimate)
+        _turn_probe(belief, position, demand.top)
+        belief.last_position, belief.under_way = position, 1.0
+
+
+@helper
+def _errors_at(demand: Demand, position: float, out: np.ndarray) -> None:
+    row, share = cell(position, demand.top, len(demand.prices))
+    for i in range(ERRORS):
+        out[i] = demand.errors[row, i] + share * (demand.errors[row + 1, i] - demand.errors[row, i])
+
+
+@helper
+def _count(belief: Record, seen: Record, arrival_scv: float, speed_up: float) -> _Count:
+    """Count up to the cycle's end if anyone waits, else up to the last arrival: the doors may have closed then."""
+    backlog = max(seen.queue_length - 1, 0.0)
+    last_wait = seen.last_wait if backlog > 0 else 0.0
+    time = seen.cycle_length / seen.arrival_rate + last_wait - belief.last_wait
+    # The gap in progress at each end belongs to the earlier cycle, and runs at that cycle's rate.
+    part_left = (1 + min(arrival_scv, 1.0)) / 2
+    inherited = speed_up * (part_left if belief.backlog > 0 else 1.0)
+    arrivals = seen.cycle_length + backlog - belief.backlog + inherited - (part_left if backlog > 0 else 1.0)
+    belief.backlog, belief.last_wait = backlog, last_wait
+    end_variance = (speed_up - 1) ** 2 * max(arrival_scv, 1.0) + (1 - part_left) / 2
+    return _Count(max(arrivals, -1.0), max(time, 1e-3 / seen.mu), end_variance)
+
+
+@helper
+def _logarithmic_mean(first: float, second: float) -> float:
+    return (first - second) / math.log(first / second) if abs(first - second) > 1e-6 * first else first
+
+
+@helper
+def _add(belief: Record, errors: np.ndarray, log_ratio: float, weight: float) -> None:
+    for i in range(ERRORS):
+        belief.evidence[i] += weight * errors[i] * log_ratio
+        for j in range(ERRORS):
+            belief.information[i, j] += weight * errors[i] * errors[j]
+
+
+@helper
+def _watch(belief: Record, arrivals: float, expected: float, noise_up: float, noise_down: float) -> int:
+    """Page's cumulative sums. Returns the index of the shift that is now believed, or -1."""
+    loudest, level = -1, _ALARM
+    for i, shift in enumerate(SHIFTS):
+        noise = noise_up if shift > 0 else noise_down
+        belief.alarm[i] += (arrivals * shift - expected * math.expm1(shift)) / noise
+        belief.alarm_arrivals[i] += arrivals
+        belief.alarm_expected[i] += expected
+        if belief.alarm[i] <= 0:
+            belief.alarm[i] = belief.alarm_arrivals[i] = belief.alarm_expected[i] = 0.0
+        elif belief.alarm[i] > level:
+            loudest, level = i, belief.alarm[i]
+    return loudest
+
+
+@helper
+def _forget(belief: Record, dispersion: float) -> None:
+    """Drop what is known of the level, and most of what is known of the shape."""
+    information, evidence = belief.information, belief.evidence
+    on_level, on_shape = max(information[0, 0], 1e-300), 1e-300
+    for i in range(1, ERRORS):
+        on_shape += max(information[i, i] - information[i, 0] ** 2 / on_level, 0.0)
+    kept = min(_KEPT_SHAPE * dispersion / on_shape, 1.0)
+    for i in range(1, ERRORS):
+        evidence[i] = kept * (evidence[i] - information[i, 0] * evidence[0] / on_level)
+        for j in range(1, ERRORS):
+            information[i, j] = kept * (information[i, j] - information[i, 0] * information[0, j] / on_level)
+    for i in range(ERRORS):
+        information[i, 0] = information[0, i] = 0.0
+    evidence[0] = 0.0
+    for i in range(len(SHIFTS)):
+        belief.alarm[i] = belief.alarm_arrivals[i] = belief.alarm_expected[i] = 0.0
+
+
+@helper
+def _turn_probe(belief: Record, position: float, top: float) -> None:
+    """Probes take turns. Several cycles at one price count as one turn, and a bound has only one side."""
+    if position < 1e-6:
+        belief.side = 1.0
+    elif position > top - 1e-6:
+        belief.side = -1.0
+    elif abs(position - belief.last_position) > 1e-6:
+        belief.side = -belief.side

@@ -1,0 +1,114 @@
+"""The records and tables that the agents share with their compiled loops."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from goliq_gym.observation import OBSERVATION_FIELDS, Observation
+
+# One element of a structured array. Compiled code reads and writes its fields as attributes.
+Record: TypeAlias = Any
+
+HIGHEST_LOAD = 1 - 1e-5
+
+SEEN = np.dtype([(name, float) for name in OBSERVATION_FIELDS])
+
+
+def as_records(seen: Observation, runs: int) -> np.ndarray:
+    """A batch of decoded observations, with one ``SEEN`` record for each run."""
+    records = np.empty(runs, SEEN)
+    for name, values in zip(OBSERVATION_FIELDS, seen, strict=True):
+        records[name] = values
+    if not np.isfinite(records.view(float)).all() or records["cycle_length"].min() < 1:
+        raise ValueError("an agent can learn only from finite observations of a cycle that served someone")
+    return records
+
+
+class Costs(NamedTuple):
+    """The costs, tabulated. A capacity's *level* is ``log(mu / lowest_mu)``, and runs from 0 to ``top``."""
+
+    holding: float
+    staffing: np.ndarray  # At evenly spaced levels.
+    lowest_mu: float
+    top: float
+
+
+class Demand(NamedTuple):
+    """The told demand curve, tabulated at evenly spaced *positions* from 0 to ``top``.
+
+    A position stands for a price. Over one unit of position, demand falls by up to a factor of e.
+    """
+
+    prices: np.ndarray
+    log_rates: np.ndarray
+    errors: np.ndarray  # In columns, the ways in which log demand may differ, each by one standard deviation.
+    top: float
+
+
+# A level, a slope and five bends.
+ERRORS = 7
+# The changes in log demand that are watched for.
+SHIFTS = (-0.4, -0.1, -0.025, 0.025, 0.1, 0.4)
+# A policy has a decision at each of this many backlogs.
+NODES = 10
+
+BELIEF = np.dtype(
+    [
+        # The normal equations of the errors' weights, as if arrivals were Poisson, and the customers behind them.
+        ("information", float, (ERRORS, ERRORS)),
+        ("evidence", float, ERRORS),
+        ("customers", float),
+        # The weights averaged over the hypotheses, and the probability that the curve is right.
+        ("weights", float, ERRORS),
+        ("trust", float),
+        # For each shift, the log likelihood ratio since it last was zero, and the arrivals seen and expected since.
+        ("alarm", float, len(SHIFTS)),
+        ("alarm_arrivals", float, len(SHIFTS)),
+        ("alarm_expected", float, len(SHIFTS)),
+        # How the last cycle ended. All are zero at the start of an episode.
+        ("backlog", float),
+        ("last_wait", float),
+        ("under_way", float),
+        ("last_position", float),
+        # The side of the next probe, 1 or -1.
+        ("side", float),
+    ]
+)
+
+PLAN = np.dtype(
+    [
+        # The best static decision, and how far from it to probe.
+        ("level", float),
+        ("position", float),
+        ("probe", float),
+        # The decision at each backlog, as a change from the static one.
+        ("backlogs", float, NODES),
+        ("level_changes", float, NODES),
+        ("position_changes", float, NODES),
+        # What the plan was made for.
+        ("log_rate", float),
+        ("variability", float),
+        ("cycle_length", float),
+        ("customers", float),
+    ]
+)
+
+
+class Filter(NamedTuple):
+    """The arrays of ``LocalDemand``."""
+
+    level: np.ndarray
+    slope: np.ndarray
+    level_variance: np.ndarray
+    covariance: np.ndarray
+    slope_variance: np.ndarray
+
+
+class Box(NamedTuple):
+    """The bounds and the costs of ``GOLiQBlind``."""
+
+    mu_bounds: tuple[float, float]
+    price_bounds: tuple[float, float]
+    holding_cost: float
+    staffing_costs: np.ndarray  # At evenly spaced capacities.
+    edge_slopes: tuple[float, float]
