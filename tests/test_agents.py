@@ -8,11 +8,11 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 import goliq_gym as g
-from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback, View, play
+from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, View, play
 from goliq_baselines import SPSA, HeavyTraffic, RandomAgent, StaticOptimum
 from helpers import ENV, assert_mean, started, started_vector
 
-LEARNERS = [GOLiQ, GOLiQAuto, GOLiQFeedback, GOLiQBlind, SPSA, RandomAgent]
+LEARNERS = [GOLiQ, GOLiQAuto, GOLiQFeedback, GOLiQBlind, GOLiQAdaptive, SPSA, RandomAgent]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_bad_agent_file(tmp_path, change, message):
         Agent.load(path)
 
 
-@pytest.mark.parametrize("kind", [GOLiQ, GOLiQAuto, GOLiQFeedback, GOLiQBlind])
+@pytest.mark.parametrize("kind", [GOLiQ, GOLiQAuto, GOLiQFeedback, GOLiQBlind, GOLiQAdaptive])
 def test_evaluate_policy_scores_what_was_learned_and_changes_nothing(kind):
     def score(agent):
         return evaluate_policy(agent, Monitor(started(max_episode_steps=50)), n_eval_episodes=2)[0]

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import goliq_gym as g
-from goliq_agents import GOLiQ, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
+from goliq_agents import GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 from goliq_experiments.comparison.statistics import final_gaps
 from random_scenarios import random_scenario
 
-AGENTS = [GOLiQAuto, GOLiQFeedback, GOLiQBlind]
+AGENTS = [GOLiQAuto, GOLiQFeedback, GOLiQBlind, GOLiQAdaptive]
 
 
 @cache

@@ -31,7 +31,7 @@ class GOLiQBlind(Agent):
     ) -> None:
         super().__init__(scenario, runs, seed, start)
         self.model = CongestionModel(self.runs)
-        self.demand = LocalDemand(self.runs)
+        self.demand = LocalDemand(self.runs, guessed_rate=self.mu[0])
         self.customers, self.target_load, self.plans_on_edge = np.zeros((3, self.runs))
         self.next_mu, self.next_price = self.mu, self.price
         view, mus = self.view, np.linspace(*self.view.mu_bounds, 4097)

@@ -9,8 +9,8 @@ from goliq_agents.storage import Stateful
 class LocalDemand(Stateful):
     """A Kalman filter for the level and the slope of log demand at a moving position in the price bounds."""
 
-    def __init__(self, runs: int) -> None:
-        self.level = np.zeros(runs)
+    def __init__(self, runs: int, guessed_rate: float) -> None:
+        self.level = np.full(runs, np.log(guessed_rate))
         # Before any evidence, demand falls by about a factor of e from the centre of the bounds to their top.
         self.slope = np.full(runs, -1.0)
         self.level_variance = np.full(runs, 1e6)
