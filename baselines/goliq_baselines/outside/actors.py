@@ -1,0 +1,97 @@
+"""A model or a plain function as one thing: a function from a batch of observations to a batch of actions."""
+
+import inspect
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+from gymnasium.vector.utils import batch_space, iterate
+
+from goliq_baselines.outside.snapshot import Snapshot
+from goliq_baselines.outside.wrapping import Wrapped
+
+Act = Callable[[Any], Any]
+
+# A larger function, as one that refers to a replay buffer, is shared by all runs. The rehearsal shows if that matters.
+_LARGEST_COPIED = 2_000_000
+
+
+class Actor:
+    """A copy of something with ``predict``, or of a function. ``batched`` is None where a trial has to tell."""
+
+    def __init__(self, source: Any, batched: bool | None) -> None:
+        self.predicts, self._batched = hasattr(source, "predict"), batched
+        if self.predicts and _takes(source.predict, "action_masks"):
+            raise ValueError("it chooses among masked actions; give a function that calls predict with the masks")
+        self._snapshot: Snapshot | None
+        try:
+            self._snapshot, self._original = Snapshot(source), None
+        except Exception:  # It holds a lock, say, or a native session. It can still play in this process.
+            self._snapshot, self._original = None, source
+
+    def start(self, env: Wrapped, observations: Any, lanes: int, rng: np.random.Generator) -> Act:
+        """The policy for one episode in these lanes, whose first observations these are."""
+        if self.predicts:
+            return _Predicting(self._copy(rng), lanes)
+        batch = batch_space(env.observation_space, lanes)
+        if self._batched or (self._batched is None and self._needs_a_batch(observations, batch, env.action_space)):
+            function = self._copy(rng)
+            return lambda observations: _as_actions(function(observations), env.action_space, (lanes,))
+        if self._snapshot and len(self._snapshot.content) <= _LARGEST_COPIED:
+            functions = [self._copy(lane_rng) for lane_rng in rng.spawn(lanes)]
+        else:
+            functions = [self._copy(rng)] * lanes
+
+        def one_by_one(observations: Any) -> np.ndarray:
+            rows = zip(functions, iterate(batch, observations), strict=True)
+            return np.array([_as_actions(function(row), env.action_space) for function, row in rows])
+
+        return one_by_one
+
+    def _copy(self, rng: np.random.Generator) -> Any:
+        return self._snapshot.copy(rng) if self._snapshot else self._original
+
+    def _needs_a_batch(self, observations: Any, batch: Space[Any], actions: Space[Any]) -> bool:
+        rng, rows = np.random.default_rng(0), list(iterate(batch, observations))
+        try:
+            _as_actions(self._copy(rng)(rows[0]), actions)
+        except Exception as error:
+            try:
+                _as_actions(self._copy(rng)(observations), actions, (len(rows),))
+            except Exception:
+                raise error from None
+            return True
+        return False
+
+
+class _Predicting:
+    """Stable-Baselines3's protocol, with the state of a recurrent policy carried along."""
+
+    def __init__(self, model: Any, lanes: int) -> None:
+        self._predict, self._state = model.predict, None
+        self._starts = {"episode_start": np.ones(lanes, bool)} if _takes(model.predict, "episode_start") else {}
+
+    def __call__(self, observations: Any) -> Any:
+        actions, self._state = self._predict(observations, state=self._state, deterministic=True, **self._starts)
+        self._starts = {name: np.zeros_like(starts) for name, starts in self._starts.items()}
+        return actions
+
+
+def _takes(function: Callable[..., Any], keyword: str) -> bool:
+    return keyword in inspect.signature(function).parameters
+
+
+def _as_actions(answer: Any, space: Space[Any], rows: tuple[int, ...] = ()) -> np.ndarray:
+    try:
+        actions = np.array(answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer)
+    except ValueError:
+        actions = np.array(None)
+    if actions.dtype.kind not in "biuf" or actions.shape != (*rows, *(space.shape or ())):
+        expected = f"{rows[0]} actions" if rows else "an action"
+        raise ValueError(
+            f"the function returned {reprlib.repr(answer)}, which is not {expected} of {space}; "
+            "if wrappers changed the actions in training, give them"
+        )
+    return actions

@@ -1,0 +1,78 @@
+"""The things that a policy can be made from: a file, a Stable-Baselines3 model, another model, or a function."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from goliq_agents import Agent
+from goliq_baselines.outside.model_files import ZooRun, load_model, model_file, statistics_beside, zoo_settings_folder
+from goliq_baselines.outside.models import Traces, is_sb3_model
+from goliq_baselines.outside.wrapping import chain, is_sb3
+from goliq_gym.controls import Controls
+from goliq_gym.support.files import PathLike
+
+_NO_RECORD = (
+    "does not record the wrappers, statistics or bounds of its training, and is played with {}. If it had {}, the "
+    "score is wrong: give them with --statistics and --wrapper, or to Policy, where wrappers=[] says that it had none"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that a source tells.
+
+    Attributes:
+        acting: What has ``predict``, or is the function.
+        env: Its training environment, if that is known.
+        controls: Its bounds, where it knows them without an environment.
+        doubt: A warning for a user who has said nothing about its training.
+    """
+
+    name: str
+    acting: Any
+    traces: Traces
+    env: Any
+    statistics: Any
+    controls: Controls | None = None
+    doubt: str | None = None
+
+
+def read_source(source: Any, env: Any, statistics: Any, trained_on: Controls | None) -> Source:
+    """The other arguments are the user's, and come before what the source has."""
+    if isinstance(source, str | os.PathLike):
+        return _read_file(source, env, statistics, trained_on)
+    name = getattr(source, "__name__", type(source).__name__)
+    if is_sb3_model(source):
+        return _read_model(name, source, env, statistics)
+    if isinstance(source, type) or not (hasattr(source, "predict") or callable(source)):
+        raise ValueError(f"a policy is a function of an observation, a model with predict() or a path; got {source!r}")
+    steps = getattr(source, "training_steps", getattr(source, "num_timesteps", None))
+    traces = Traces(steps, getattr(source, "observation_space", None), getattr(source, "action_space", None))
+    return Source(name, source, traces, env, statistics, source.view.controls if isinstance(source, Agent) else None)
+
+
+def _read_model(name: str, model: Any, env: Any, statistics: Any) -> Source:
+    traces, own, doubt = Traces.of(vars(model)), model.get_env(), None
+    if own is None:
+        doubt = f"this {name} has no environment. It {_NO_RECORD.format('none', 'any')}"
+    elif traces.may_have_lost_statistics and not any(is_sb3(wrapper, "VecNormalize") for wrapper in chain(own)):
+        doubt = (
+            f"this {name} was given its environment after training, and that has no VecNormalize. If training had one, "
+            "the score is wrong: give Policy its statistics=, or wrappers=[] to say that there was none"
+        )
+    # The libraries' own predict only asks the policy, which comes without buffers and environments.
+    is_usual = model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
+    return Source(name, model.policy if is_usual else model, traces, env or own, statistics, doubt=doubt)
+
+
+def _read_file(path: PathLike, env: Any, statistics: Any, trained_on: Controls | None) -> Source:
+    file = model_file(path)
+    policy, traces = load_model(file)
+    if env is not None:
+        return Source(str(path), policy, traces, env, statistics)
+    if zoo := zoo_settings_folder(file.parent):
+        return Source(str(path), policy, traces, ZooRun(zoo).environment(file, statistics, trained_on), None)
+    if statistics is None and not traces.never_normalised:
+        statistics = statistics_beside(file)
+    played = (f"the statistics {statistics} alone", "others") if statistics else ("none", "any")
+    return Source(str(path), policy, traces, None, statistics, doubt=f"{file} {_NO_RECORD.format(*played)}")

@@ -1,0 +1,140 @@
+"""The wrappers between a policy and the simulator, in a form that can be set up again over stand-ins."""
+
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from goliq_baselines.outside.snapshot import Snapshot
+from goliq_baselines.outside.stand_ins import Episode, Lanes, StandIn, VectorStandIn
+
+Wrap = Callable[[Any], Any]
+
+
+def is_sb3(value: object, name: str) -> bool:
+    """Whether a value is of this class of ``stable_baselines3.common.vec_env``. It imports nothing."""
+    module = sys.modules.get("stable_baselines3.common.vec_env")
+    return module is not None and isinstance(value, getattr(module, name))
+
+
+def chain(env: Any) -> Iterator[Any]:
+    """The wrappers of an environment of any kind, from the outermost inwards, and then what they wrap."""
+    yield env
+    if isinstance(env, gymnasium.Wrapper | VectorWrapper):
+        yield from chain(env.env)
+    elif is_sb3(env, "VecEnvWrapper"):
+        yield from chain(env.venv)
+
+
+class BatchWrapper:
+    """A copy of one wrapper of a vector environment, which wraps another such environment when called."""
+
+    def __init__(self, wrapper: Any) -> None:
+        self.kind, state = type(wrapper), dict(vars(wrapper))
+        # Stable-Baselines3's wrappers cannot be pickled whole, and most of them not with this attribute either.
+        self.of_sb3 = state.pop("class_attributes", None) is not None
+        self._state = Snapshot(state, socket=wrapper.venv if self.of_sb3 else wrapper.env)
+        # Others may hold arrays with a row for each of the lanes that they were built for.
+        own = self.kind.__module__.startswith("stable_baselines3.") and wrapper.observation_space.shape is not None
+        self.lanes = None if own and self.kind.__name__ in ("VecNormalize", "VecFrameStack") else wrapper.num_envs
+
+    def __call__(self, inner: Any) -> Any:
+        wrapper = object.__new__(self.kind)
+        lanes = list(chain(inner))[-1].lanes
+        vars(wrapper).update(self._state.copy(lanes.rng, socket=inner))
+        if self.of_sb3:
+            wrapper.class_attributes = dict(inspect.getmembers(self.kind))
+            wrapper.num_envs = lanes.count
+        if is_sb3(wrapper, "VecFrameStack") and self.lanes is None:
+            frames = wrapper.stacked_obs
+            frames.stacked_obs = np.zeros((lanes.count, *frames.stacked_shape), frames.stacked_obs.dtype)
+        return wrapper
+
+
+@dataclass(frozen=True)
+class Wrapping:
+    """All that lies between a policy and the simulator.
+
+    Attributes:
+        single: The wrappers of each single environment, if it has any.
+        batch: The wrappers of the vector environment, the innermost first.
+        statistics: A pickled ``VecNormalize`` to go among those.
+    """
+
+    single: Snapshot | None = None
+    batch: tuple[Wrap, ...] = ()
+    statistics: bytes | None = None
+
+    @property
+    def lanes(self) -> int | None:
+        """The size of batch that the wrappers need, if they need one."""
+        return next((wrap.lanes for wrap in self.batch if isinstance(wrap, BatchWrapper) and wrap.lanes), None)
+
+    def build(self, episode: Episode, rng: np.random.Generator) -> "Wrapped":
+        """New wrappers over stand-ins, with their statistics held still."""
+        singles = []
+        if self.single is not None:
+            for lane, lane_rng in enumerate(rng.spawn(len(episode.first_observations))):
+                stand_in = StandIn(episode, lane)
+                stand_in.np_random = lane_rng
+                singles.append(self.single.copy(lane_rng, socket=stand_in))
+        lanes = Lanes(episode, singles, rng)
+        if self.statistics is None and not any(getattr(wrap, "of_sb3", True) for wrap in self.batch):
+            return Wrapped(_apply(self.batch, VectorStandIn(lanes)), lanes)
+        from goliq_baselines.outside.sb3_stand_in import VecStandIn
+
+        if self.statistics is None:
+            return Wrapped(_apply(self.batch, VecStandIn(lanes)), lanes)
+        return Wrapped(self._normalised(VecStandIn(lanes), pickle.loads(self.statistics)), lanes)
+
+    def _normalised(self, env: Any, normaliser: Any) -> Any:
+        """The statistics go as far out as their shape fits: outside a frame stack only if they are of whole stacks."""
+        stages = [env]
+        for wrap in self.batch:
+            stages.append(wrap(stages[-1]))
+        if any(is_sb3(wrapper, "VecNormalize") for wrapper in chain(stages[-1])):
+            raise ValueError("its environment has a VecNormalize already; leave out the statistics")
+        shape = normaliser.observation_space.shape
+        places = [place for place, stage in enumerate(stages) if stage.observation_space.shape == shape]
+        if not places:
+            raise ValueError(
+                f"its statistics are of observations of shape {shape}, and here they have shape "
+                f"{env.observation_space.shape}; give the wrappers and the kind of scenario that it trained with"
+            )
+        normaliser.set_venv(stages[places[-1]])
+        return _apply(self.batch[places[-1] :], normaliser)
+
+
+class Wrapped:
+    """Wrappers over stand-ins, behind one interface for both kinds of vector environment."""
+
+    def __init__(self, env: Any, lanes: Lanes) -> None:
+        self._env, self._of_gymnasium = env, isinstance(env, VectorEnv)
+        prefix = "single_" if self._of_gymnasium else ""
+        self.observation_space = getattr(env, f"{prefix}observation_space")
+        self.action_space = getattr(env, f"{prefix}action_space")
+        of_lanes = [list(chain(single))[:-1] for single in lanes.wrapped]
+        self.wrappers = [*list(chain(env))[:-1], *(of_lanes[0] if of_lanes else [])]  # The outermost first.
+        for wrapper in [*self.wrappers, *(wrapper for lane in of_lanes[1:] for wrapper in lane)]:
+            if is_sb3(wrapper, "VecNormalize"):
+                wrapper.training, wrapper.returns = False, np.zeros(lanes.count)
+            elif isinstance(getattr(type(wrapper), "update_running_mean", None), property):
+                wrapper.update_running_mean = False
+
+    def reset(self) -> Any:
+        return self._env.reset()[0] if self._of_gymnasium else self._env.reset()
+
+    def step(self, actions: Any) -> Any:
+        return self._env.step(actions)[0]
+
+
+def _apply(wraps: tuple[Wrap, ...], env: Any) -> Any:
+    for wrap in wraps:
+        env = wrap(env)
+    return env

@@ -1,0 +1,23 @@
+"""A user's objects, by name."""
+
+import importlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from goliq_gym.support.checks import check_name
+
+
+def import_named(text: str, what: str) -> Any:
+    """The object that ``"module:name"`` stands for. The module may lie in the current folder."""
+    module, colon, attribute = text.partition(":")
+    if not colon:
+        raise ValueError(f"write the {what} {text!r} as module:name")
+    # A console script does not look for modules in the current folder, as `python script.py` would.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        namespace = vars(importlib.import_module(module.removesuffix(".py")))
+    except Exception as error:
+        raise ValueError(f"cannot import the module of {what} {text!r}: {error!r}") from error
+    return namespace[check_name(attribute, [name for name in namespace if name[:2] != "__"], f"name in {module}:")]
