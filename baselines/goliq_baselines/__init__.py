@@ -4,6 +4,7 @@ from goliq_baselines.dynamic import DynamicOptimum
 from goliq_baselines.fixed import NoLearning, RandomAgent, StaticOptimum
 from goliq_baselines.heavy_traffic import HeavyTraffic
 from goliq_baselines.online import OnlineSB3
+from goliq_baselines.outside import Policy
 from goliq_baselines.policy import TrainedPolicy
 from goliq_baselines.pretraining import sb3_vec_env
 from goliq_baselines.spsa import SPSA
@@ -14,6 +15,7 @@ __all__ = [
     "HeavyTraffic",
     "NoLearning",
     "OnlineSB3",
+    "Policy",
     "RandomAgent",
     "StaticOptimum",
     "TrainedPolicy",
