@@ -7,6 +7,7 @@ from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponentia
 from goliq_gym.family import Family
 from goliq_gym.family_world import FamilyWorld
 from goliq_gym.observation import OBSERVATION_FIELDS, Observation
+from goliq_gym.pool.evaluation import evaluate_plan
 from goliq_gym.pool.observation import PoolObservation
 from goliq_gym.pool.presets import POOL_PRESETS
 from goliq_gym.pool.scenario import PoolScenario
@@ -48,6 +49,7 @@ __all__ = [
     "PoolScenario",
     "QuadraticCost",
     "Scenario",
+    "evaluate_plan",
     "load_scenario",
     "optimum",
     "save_scenario",

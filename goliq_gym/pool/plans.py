@@ -11,6 +11,10 @@ from goliq_gym.controls import Ends
 FIGURES = ("profit", "mean_wait", "abandoned", "service_level", "utilisation", "arrivals")
 
 
+class TooLargeError(ValueError):
+    """A way of evaluating plans would pass its limit of time or memory."""
+
+
 class Plan(NamedTuple):
     """The servers and the price in each period of the profile."""
 

@@ -26,9 +26,8 @@ class Crowd:
     Period j is [``edges[j]``, ``edges[j + 1]``). The periods may be uneven, and the last may never end.
     """
 
-    def __init__(self, visitors: np.ndarray, edges: np.ndarray, model: np.ndarray) -> None:
-        self.visitors, self.edges, self._model = visitors, edges, model
-        self.offsets = np.searchsorted(visitors[layout.ARRIVALS], edges)
+    def __init__(self, visitors: np.ndarray, offsets: np.ndarray, edges: np.ndarray, model: np.ndarray) -> None:
+        self.visitors, self.offsets, self.edges, self.model = visitors, offsets, edges, model
         # Memory that is never written costs nothing, so these follow the longest line.
         self._queue = np.empty(2 * visitors.shape[1], layout.CUSTOMER)
         self._trace = np.empty((layout.NUMBER + 1, visitors.shape[1] + 1))
@@ -48,7 +47,7 @@ class Crowd:
             raise ValueError("service times must be finite, and neither they nor patiences may be negative or NaN")
         model = np.zeros(1, layout.MODEL)
         model["nobody_leaves"] = np.isinf(visitors[layout.PATIENCES]).all()
-        return cls(visitors, edges, model)
+        return cls(visitors, np.searchsorted(times, edges), edges, model)
 
     def meet(self, servers: ArrayLike, prices: ArrayLike = 0.0, shares: ArrayLike = 1.0, waits: bool = True) -> Outcome:
         """Play a roster from empty; a short one is repeated. Without ``waits`` only the periods' books are kept."""
@@ -60,7 +59,7 @@ class Crowd:
         system = np.zeros(1, layout.SYSTEM)
         system["stop"] = len(self._queue)
         roster = Roster(
-            *(self._model, phases, self.edges, self.offsets, self.visitors, system),
+            *(self.model, phases, self.edges, self.offsets, self.visitors, system),
             in_service=np.empty(most, layout.SERVICE),
             queue=self._queue,
             trace=self._trace if waits else np.empty((0, 0)),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_gym.curves import ConstantDemand
-from goliq_gym.distributions import Distribution, Exponential
+from goliq_gym.distributions import Distribution, Erlang, Exponential, Gamma, Hyperexponential
 from goliq_gym.fields import adopt_curve, build_tables, check_not_rising, check_shapes
 from goliq_gym.pool.controls import PoolBounds
 from goliq_gym.pool.observation import PoolObservation
@@ -24,6 +24,7 @@ MAX_DAY_CV = 2.0
 # The clock is a float, so a service must not vanish beside it, nor a period beside a service.
 MAX_TIME_RATIO = 1e7
 _LARGEST = 1e100  # Products of three fields stay finite.
+_EXPONENTIALS = (Exponential(), Erlang(1), Gamma(1), Hyperexponential(1))
 
 
 class _ProfileLength(int):
@@ -89,6 +90,16 @@ class PoolScenario(PoolBounds):
         """The mean arrival rate in each period of the profile, at one price or at a price for each."""
         return self.demand(np.asarray(prices, dtype=float)) * np.array(self.profile)
 
+    def lasting_load(self, prices: ArrayLike) -> float:
+        """The servers that these prices keep busy on average if nobody leaves; 0 if customers do leave."""
+        return float(self.arrival_rates(prices).mean()) * self.mean_service if self.mean_patience == math.inf else 0.0
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether (busy, waiting) is a Markov chain: service and patience are exponential, and every day is alike."""
+        shapes = [self.service, *([self.patience] if self.mean_patience < math.inf else [])]
+        return self.day_cv == 0 and all(shape in _EXPONENTIALS for shape in shapes)
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -142,22 +153,17 @@ class PoolScenario(PoolBounds):
                 f"demand at the lowest price brings {visitors:.3g} visitors in the busiest period, above the limit of "
                 f"{MAX_VISITORS_PER_PERIOD:,}; shorten period"
             )
-        if (load := self._endless_load(self.price_bounds[1])) >= self.server_bounds[1]:
+        if (load := self.lasting_load(self.price_bounds[1])) and load >= self.server_bounds[1]:
             raise ValueError(
                 f"nobody leaves and no roster is stable: even the highest price keeps {load:.4g} servers busy on "
                 f"average; raise the top of server_bounds from {self.server_bounds[1]}, or give a mean_patience"
             )
 
-    def _endless_load(self, prices: ArrayLike) -> float:
-        """The mean work per unit of time, if none of it ever walks away. No fewer servers can keep up."""
-        load = float(self.arrival_rates(prices).mean()) * self.mean_service
-        return load if self.mean_patience == math.inf and load > 0 else -math.inf
-
     def _check_plan(self) -> None:
         if not isinstance(self.plan, list | tuple | np.ndarray) or np.isscalar(self.plan) or len(self.plan) != 2:
             raise ValueError(f"plan must be a pair (servers, prices), each by period, got {reprlib.repr(self.plan)}")
         plan = check_plan(self.plan[0], self.plan[1], self.periods, self.server_bounds, self.price_bounds)
-        if (load := self._endless_load(plan.prices)) >= max(plan.servers):
+        if (load := self.lasting_load(plan.prices)) and load >= max(plan.servers):
             raise ValueError(
                 f"nobody leaves and the plan is not stable: its prices keep {load:.4g} servers busy on average; "
                 "add servers to the plan, or give a mean_patience"

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.pool.controls import PoolControls
-from goliq_gym.pool.plans import FIGURES, Plan, PoolOptimum
+from goliq_gym.pool.evaluation import constant_profits, evaluate_plan, plan_value
+from goliq_gym.pool.plans import Plan, PoolOptimum
 from goliq_gym.pool.presets import POOL_PRESETS, stored_optimum
 from goliq_gym.pool.rendering import PoolRenderer
 from goliq_gym.pool.scenario import PoolScenario
-from goliq_gym.pool.solver import best_plan, constant_profits, evaluate_plan, long_run_profit
+from goliq_gym.pool.solver import best_plan, remembered_best_plan
 from goliq_gym.world import Arrays, Renderer, Simulator, World, lost_share
 
 _RESPONSE_POINTS = 257
+_PREDICTED = ("mean_wait", "utilisation", "service_level", "abandoned")
 _SUMMED = ("regret", "profit", "answered", "abandoned", "waiting_time")
 
 
@@ -74,7 +76,8 @@ class PoolWorld(World[PoolScenario]):
     @cached_property
     def optimum(self) -> PoolOptimum:
         """The best fixed plan, whatever the scenario's own ``plan``."""
-        return stored_optimum(self.scenario) or best_plan(self.scenario, remember=not self.has_function)
+        solve = best_plan if self.has_function else remembered_best_plan
+        return stored_optimum(self.scenario) or solve(dataclasses.replace(self.scenario, plan=None))
 
     @property
     def yardstick(self) -> Plan:
@@ -84,12 +87,19 @@ class PoolWorld(World[PoolScenario]):
 
     @cached_property
     def _yardstick_rate(self) -> float:
-        return self.optimum.profit if self.scenario.plan is None else long_run_profit(self.scenario, self.yardstick)[0]
+        """Its long-run profit per unit of time. A user's plan may have none that can be found."""
+        if self.scenario.plan is None:
+            return self.optimum.profit
+        servers, prices = map(np.array, self.yardstick)
+        try:
+            return plan_value(self.scenario, servers, prices).profit
+        except ValueError:
+            return math.nan
 
     def describe_optimum(self) -> dict[str, Any]:
         best = self.optimum
         value = evaluate_plan(self.scenario, best.servers, best.prices)
-        predicted = {name: getattr(value, name) for name in FIGURES if name not in ("profit", "arrivals")}
+        predicted = {name: getattr(value, name) for name in _PREDICTED}
         own = {} if self.scenario.plan is None else {"plan_profit": self._yardstick_rate}
         return dataclasses.asdict(best) | predicted | own
 
@@ -129,8 +139,9 @@ class PoolWorld(World[PoolScenario]):
             return {"gap": np.full(np.shape(capacity), np.nan), "unstable": np.zeros(np.shape(capacity), bool)}
         load = scenario.demand(price) * scenario.profile[0] * scenario.mean_service
         unstable = (load >= servers) & (load > 0) & (scenario.mean_patience == math.inf)
-        best, profits = constant_profits(scenario, self.optimum, servers, price)
-        return {"gap": lost_share(best, np.where(unstable, -np.inf, profits)), "unstable": unstable}
+        profits = np.full(len(servers), -np.inf)
+        best, profits[~unstable] = constant_profits(scenario, self.optimum, servers[~unstable], price[~unstable])
+        return {"gap": lost_share(best, profits), "unstable": unstable}
 
     def backdrop(self) -> dict[str, dict[str, np.ndarray]]:
         servers, prices = self.yardstick

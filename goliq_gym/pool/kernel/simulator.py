@@ -1,13 +1,15 @@
 """Owns the kernel's arrays: allocates and grows them, seeds lanes, and turns actions into decisions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
 from goliq_gym.kernel.crew import run_shared, useful_threads
+from goliq_gym.kernel.jit import specialised
 from goliq_gym.pool.kernel import layout
 from goliq_gym.pool.kernel.lanes import run_lanes
 from goliq_gym.pool.kernel.model import describe, joining_share, new_phases, share_error
@@ -104,13 +106,15 @@ class Simulator:
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job()
-        while run_lanes(0, 1, self._spaces[0], job):
+        while _kernel()(0, 1, self._spaces[0], job):
             job = self._lone_job = self._make_room(job)
         return job.observations[0].copy(), job.infos[0], self._traces(job) if self._record else job.traces
 
     def _run_all(self, job: layout.Job) -> bool:
+        kernel = _kernel()
+
         def work(start: int, stop: int, thread: int) -> bool:
-            return run_lanes(start, stop, self._spaces[thread], job)
+            return kernel(start, stop, self._spaces[thread], job)
 
         count, most = len(self._lanes), _VISITORS_PER_CALL // (self._visitors + self._in_service.shape[1] + 1)
         lacking = False
@@ -174,6 +178,21 @@ class Simulator:
             self._queue, self._crowded = queue, len(queue) > MAX_WAITING_IN_ALL_LANES
         self._lanes["wanted"] = systems["wanted"] = 0
         return job._replace(queue=self._queue)
+
+
+@cache
+def _kernel() -> Callable[[int, int, layout.Space, layout.Job], bool]:
+    kinds = layout.MODEL, float, layout.PHASE, layout.LANE, layout.SYSTEM
+    example = layout.Job(
+        *(np.zeros(1, kind) for kind in kinds),
+        in_service=np.zeros((1, 1), layout.SERVICE),
+        queue=np.zeros(1, layout.CUSTOMER),
+        decisions=np.zeros((1, 1)),
+        observations=np.zeros((1, 1), np.float32),
+        infos=np.zeros((1, 1)),
+        traces=np.zeros((1, 1, 1)),
+    )
+    return specialised(run_lanes, 0, 1, layout.new_space(0, 0), example)
 
 
 def _check_size(size: int, limit: int, what: str) -> None:

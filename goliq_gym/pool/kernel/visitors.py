@@ -71,19 +71,17 @@ def draw_periods(
     tables: np.ndarray,
     keys: np.ndarray,
     phases: np.ndarray,
-    first: int,
     offsets: np.ndarray,
     out: np.ndarray,
     space: Space,
-) -> int:
-    """Put period j's visitors in ``out[:, offsets[j] : offsets[j + 1]]``. Returns the first that found no room."""
-    for period in range(first, len(offsets) - 1):
-        count = draw_visitors(model[0], tables, keys, period, phases[period % len(phases)].visitor_rate, space)
+) -> None:
+    """Put the visitors of phase j in ``out[:, offsets[j] : offsets[j + 1]]``."""
+    for period in range(len(phases)):
+        count = draw_visitors(model[0], tables, keys, period, phases[period].visitor_rate, space)
         if count < 0 or offsets[period] + count > out.shape[1]:
-            return period
+            raise OverflowError("more visitors came than there is room for")
         for row in range(len(out)):
             drawn, kept = space.visitors[row], out[row, offsets[period] :]
             for i in range(count):
                 kept[i] = drawn[i]
         offsets[period + 1] = offsets[period] + count
-    return len(offsets) - 1

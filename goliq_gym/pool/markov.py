@@ -1,0 +1,170 @@
+"""The exact long run of a fixed plan where times are exponential and every day is alike."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from goliq_gym.pool.kernel.chain import Passage, Rates, advance, new_work
+from goliq_gym.pool.plans import Sums, TooLargeError
+from goliq_gym.pool.scenario import PoolScenario
+
+MAX_CELLS = 4_000_000
+_CALL_UPDATES = 10_000  # What Python's part of a call costs.
+_DRAINED = 1e-12
+
+
+class Chain:
+    """Evaluates plans one after another, each from where the last one settled.
+
+    Args:
+        tolerance: The chance of a full grid, and the change from one cycle to the next, that count as none.
+        most_updates: The work allowed for one plan. Past it comes ``TooLargeError``.
+    """
+
+    def __init__(self, scenario: PoolScenario, tolerance: float, most_updates: float) -> None:
+        self._scenario, self._tolerance, self._most_updates = scenario, tolerance, most_updates
+        self._service, self._leaving = 1 / scenario.mean_service, 1 / scenario.mean_patience
+        self._grid = np.ones((1, 1))  # At the start of the profile.
+        self._allowed = self.updates = 0.0
+        self._resize(1, 16)
+
+    def profits(self, servers: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """The expected profit booked in each period."""
+        rates, passages = self._settle(servers, prices)
+        # A refund is of the price paid, so those who wait across a change of price must be followed.
+        changes = (prices != np.roll(prices, 1)) & (self._leaving > 0)
+        leftovers = [self._drain(grid, rates, j) for j, grid in self._starts(rates, changes)]
+        return self._book(rates, passages, prices, dict(zip(np.flatnonzero(changes).tolist(), leftovers, strict=True)))
+
+    def sums(self, servers: np.ndarray, prices: np.ndarray) -> Sums:
+        """Every figure of each period."""
+        rates, passages = self._settle(servers, prices)
+        period, leftovers, answered = self._scenario.period, {}, []
+        for j, grid in self._starts(rates, np.ones(len(rates), bool)):
+            leftovers[j] = self._drain(grid, rates, j)
+            answered.append(self._answered(grid, rates, j))
+        # The wait of a period's own arrivals: less what it inherits, plus what it hands on.
+        inherited = np.array([sum(times) for times in leftovers.values()])
+        waits = np.maximum(passages.waiting_time - inherited + np.roll(inherited, -1), 0.0)
+        sums = Sums(
+            time=np.full(len(rates), period),
+            rostered_time=servers * period,
+            working_time=passages.busy_time - passages.overtime,
+            profit=self._book(rates, passages, prices, leftovers),
+            arrivals=np.array([rate.arrival * period for rate in rates]),
+            waits=waits,
+            left=waits * self._leaving,
+            answered=np.array(answered),
+        )
+        return Sums._make(row[None] for row in sums)
+
+    def _resize(self, rows: int, width: int) -> None:
+        if rows * width > MAX_CELLS:
+            raise TooLargeError
+        self._grid = _padded(self._grid, rows, width)
+        self._work = new_work(self._grid)
+
+    def _advance(self, grid: np.ndarray, rates: Rates, duration: float) -> Passage:
+        width = grid.shape[1]
+        speed = rates.arrival + rates.servers * rates.service + width * rates.leaving
+        if self.updates + speed * duration * (rates.servers + width) > self._allowed:
+            raise TooLargeError
+        passage = advance(grid, rates, duration, *self._work)
+        self.updates += passage.updates + _CALL_UPDATES
+        return passage
+
+    def _settle(self, servers: np.ndarray, prices: np.ndarray) -> tuple[list[Rates], np.recarray]:
+        """Run until a period ends as it did one cycle before. The rest of the cycle then repeats too."""
+        scenario, count = self._scenario, len(servers)
+        self._allowed = self.updates + self._most_updates
+        arrivals, roster = scenario.arrival_rates(prices).tolist(), servers.astype(int).tolist()
+        rates = [Rates(rate, self._service, self._leaving, c) for rate, c in zip(arrivals, roster, strict=True)]
+        if max(roster) >= len(self._grid):
+            self._resize(max(roster) + 1, self._grid.shape[1])
+        # A cycle that is short beside a service changes little, however far from settled.
+        allowed_change = self._tolerance * min(1.0, count * scenario.period * self._service)
+        grid, passages, sound = self._grid.copy(), [Passage(*[math.nan] * len(Passage._fields))] * count, 0
+        for j in itertools.cycle(range(count)):
+            if j == 0:
+                self._grid = grid.copy()
+            before, now = passages[j], self._advance(grid, rates[j], scenario.period)
+            passages[j], sound = now, sound + 1
+            if now.time_full > self._tolerance * scenario.period:
+                self._resize(len(grid), 8 * math.ceil(1.4 * grid.shape[1] / 8))
+                grid, sound = _padded(grid, *self._grid.shape), 0
+            change = abs(now.busy - before.busy) + abs(now.waiting - before.waiting)
+            change += abs(now.waiting_time - before.waiting_time) / scenario.period
+            if sound > count and change <= allowed_change * (1 + now.busy + now.waiting):
+                break
+        return rates, np.rec.fromarrays(np.array(passages).T, names=Passage._fields)
+
+    def _starts(self, rates: list[Rates], wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """The settled distribution at the start of each wanted period."""
+        grid = self._grid.copy()
+        for j in range(np.flatnonzero(wanted).max(initial=-1) + 1):
+            if wanted[j]:
+                yield j, grid
+            self._advance(grid, rates[j], self._scenario.period)
+
+    def _drain(self, start: np.ndarray, rates: list[Rates], first: int) -> list[float]:
+        """The time that those waiting at the start of period ``first`` spend in line, in it and in each later one."""
+        grid, times = start.copy(), []
+        grid[:, 0] = 0.0
+        for j in itertools.count(first):
+            passage = self._advance(grid, rates[j % len(rates)]._replace(arrival=0.0), self._scenario.period)
+            times.append(passage.waiting_time)
+            if passage.waiting < max(_DRAINED, self._tolerance):
+                break
+        return times
+
+    def _book(
+        self, rates: list[Rates], passages: np.recarray, prices: np.ndarray, leftovers: dict[int, list[float]]
+    ) -> np.ndarray:
+        scenario = self._scenario
+        arrivals, servers = np.array([(rate.arrival, rate.servers) for rate in rates]).T * scenario.period
+        refunds = self._leaving * prices * passages.waiting_time
+        for j, times in leftovers.items():
+            periods = (j + np.arange(len(times))) % len(rates)
+            np.add.at(refunds, periods, self._leaving * (prices[j - 1] - prices[j]) * np.array(times))
+        waiting_cost = scenario.holding_cost + self._leaving * scenario.abandonment_cost
+        wages = scenario.wage * (servers + scenario.overtime * passages.overtime)
+        return prices * arrivals - refunds - wages - waiting_cost * passages.waiting_time
+
+    def _answered(self, start: np.ndarray, rates: list[Rates], j: int) -> float:
+        """The period's arrivals who start in time, by Gauss-Legendre quadrature over the moment of arrival."""
+        period, rate = self._scenario.period, rates[j]
+        if not rate.arrival:
+            return 0.0
+        grid, clock, total = start.copy(), 0.0, 0.0
+        speed = rate.arrival + len(grid) * rate.service + grid.shape[1] * rate.leaving
+        kink = period - self._scenario.answer_within % period  # Later deadlines fall under the next roster.
+        for low, high in ((0.0, kink), (kink, period))[: 1 + (kink < period)]:
+            count = min(6 + int(1.5 * math.sqrt(speed * (high - low))), 200)
+            for node, weight in zip(*_gauss_legendre(count), strict=True):
+                moment = low + (high - low) * (node + 1) / 2
+                self._advance(grid, rate, moment - clock)
+                total += weight * (high - low) / 2 * self._chance_in_time(grid, rates, j, moment)
+                clock = moment
+        return rate.arrival * total
+
+    def _chance_in_time(self, found: np.ndarray, rates: list[Rates], first: int, moment: float) -> float:
+        """Follow one who joins the line at this moment of period ``first``. Later arrivals do not matter."""
+        grid, period, left = np.zeros_like(found), self._scenario.period, self._scenario.answer_within
+        grid[:, 1:] = found[:, :-1]
+        for j in itertools.count(first):
+            stretch = min(left, period - moment)
+            passage = self._advance(grid, rates[j % len(rates)]._replace(arrival=0.0, tagged=True), stretch)
+            left, moment = left - stretch, 0.0
+            if left <= 0 or passage.waiting < _DRAINED:
+                break
+        return float(grid[:, 0].sum())
+
+
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
+
+
+def _padded(grid: np.ndarray, rows: int, width: int) -> np.ndarray:
+    return np.pad(grid, ((0, rows - len(grid)), (0, width - grid.shape[1])))
