@@ -72,7 +72,7 @@ def regret(output):
 
 
 def test_optimum():
-    expected = {"mu": 7.1031, "price": 4.0234, "profit": 13.1261}
+    expected = {"mu": 7.1031, "price": 4.0234, "profit": 13.1261, "mean_wait": 0.3823, "utilisation": 0.7309}
     assert json.loads(goliq("optimum", "--json").stdout) == pytest.approx(expected, abs=1e-4)
     assert "16.8559" in goliq("optimum", "--scenario", "mh2").stdout
 

@@ -45,7 +45,9 @@ def why_unsolvable(scenario: PoolScenario) -> str | None:
     if not scenario.is_markov:
         return "the best dynamic policy needs exponential service and patience, and a day_cv of 0"
     width = _first_width(scenario)
-    too_slow = _EXPECTED_CYCLES * scenario.periods * _decisions(scenario) * _decision_updates(scenario, width) > MAX_UPDATES
+    too_slow = (
+        _EXPECTED_CYCLES * scenario.periods * _decisions(scenario) * _decision_updates(scenario, width) > MAX_UPDATES
+    )
     return _TOO_LARGE if too_slow or _cells(scenario, width) > MAX_TABLE_CELLS else None
 
 
@@ -150,7 +152,7 @@ def _time_full(scenario: PoolScenario, policy: DynamicPolicy, periods: int) -> f
     """The highest share of a period with a full line, when the policy runs for so many periods from empty."""
     grid, highest = np.zeros(policy.servers.shape[1:]), 0.0
     grid[0, 0], work = 1.0, new_work(grid)
-    for j in np.arange(periods + scenario.periods) % scenario.periods:
+    for j in (np.arange(periods + scenario.periods) % scenario.periods).tolist():
         servers, prices, following, full = policy.servers[j], policy.prices[j], np.zeros_like(grid), 0.0
         likely = grid > 1e-6 * _TOLERANCE
         for roster, price in set(zip(servers[likely].tolist(), prices[likely].tolist(), strict=True)):

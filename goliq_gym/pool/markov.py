@@ -14,6 +14,7 @@ from goliq_gym.pool.scenario import PoolScenario
 MAX_CELLS = 4_000_000
 _CALL_UPDATES = 10_000  # What Python's part of a call costs.
 _DRAINED = 1e-12
+_PASSAGE = np.dtype([(name, float) for name in Passage._fields])
 
 
 class Chain:
@@ -99,7 +100,7 @@ class Chain:
             change += abs(now.waiting_time - before.waiting_time) / scenario.period
             if sound > count and change <= allowed_change * (1 + now.busy + now.waiting):
                 break
-        return rates, np.rec.fromarrays(np.array(passages).T, names=Passage._fields)
+        return rates, np.array(passages, _PASSAGE).view(np.recarray)
 
     def _starts(self, rates: list[Rates], wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The settled distribution at the start of each wanted period."""

@@ -73,11 +73,11 @@ def _prepare(work: np.ndarray, rates: Rates, top: int, width: int, speed: float)
     arrival, service, leaving = rates.arrival / speed, rates.service / speed, rates.leaving / speed
     for busy in range(top + 1):
         for waiting in range(width if busy >= rates.servers else 1):
-            i = np.uint64(_place(busy, waiting, rates.servers, width))
+            at = np.uint64(_place(busy, waiting, rates.servers, width))
             up, drop = arrival * (waiting < width - 1), busy * service * (busy > rates.servers)
-            work[_UP, i], work[_DROP, i] = up, drop
-            work[_DOWN, i] = busy * service - drop + (waiting - (rates.tagged and waiting > 0)) * leaving
-            work[_STAY, i] = 1.0 - up - busy * service - waiting * leaving
+            work[_UP, at], work[_DROP, at] = up, drop
+            work[_DOWN, at] = busy * service - drop + (waiting - (rates.tagged and waiting > 0)) * leaving
+            work[_STAY, at] = 1.0 - up - busy * service - waiting * leaving
     return size
 
 

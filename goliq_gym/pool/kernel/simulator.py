@@ -182,9 +182,12 @@ class Simulator:
 
 @cache
 def _kernel() -> Callable[[int, int, layout.Space, layout.Job], bool]:
-    kinds = layout.MODEL, float, layout.PHASE, layout.LANE, layout.SYSTEM
     example = layout.Job(
-        *(np.zeros(1, kind) for kind in kinds),
+        model=np.zeros(1, layout.MODEL),
+        tables=np.zeros(1),
+        phases=np.zeros(1, layout.PHASE),
+        lanes=np.zeros(1, layout.LANE),
+        systems=np.zeros(1, layout.SYSTEM),
         in_service=np.zeros((1, 1), layout.SERVICE),
         queue=np.zeros(1, layout.CUSTOMER),
         decisions=np.zeros((1, 1)),
