@@ -5,14 +5,10 @@ statistic measures the true slope of the same function, so the ratio of the two 
 operates. The correction is applied only as far as it stands out from its noise, which shrinks to zero.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from goliq_agents.kernel.layout import Moments, Slopes
 from goliq_agents.storage import Stateful
-
-if TYPE_CHECKING:
-    from goliq_agents.kernel.congestion import Slopes
 
 # Both SCVs start at 1, with the weight of this many customers.
 _PRIOR_CUSTOMERS = 20.0
@@ -25,6 +21,8 @@ class Variability(Stateful):
         # For each run: the count, the sum and the sum of squares of times divided by their nominal means.
         self.gaps = np.tile([_PRIOR_CUSTOMERS, _PRIOR_CUSTOMERS, 2 * _PRIOR_CUSTOMERS], (runs, 1))
         self.services = self.gaps.copy()
+        # The part of the gaps' squares that rare long gaps added.
+        self.long_gaps = np.zeros(runs)
         self.cycle = 0
         self._runs = runs
         self.begin_episode()
@@ -39,14 +37,17 @@ class Variability(Stateful):
         from goliq_agents.kernel.congestion import add_moments
 
         self.cycle += 1
-        add_moments(observed, rates, self.gaps, self.services, self.last_wait, self.lowest_rate, self.highest_rate)
+        add_moments(observed, rates, self._moments())
 
     def scvs(self) -> np.ndarray:
-        """The interarrival and service SCVs, of shape (runs, 2)."""
-        scvs = np.empty((self._runs, 2))
-        for column, (count, total, squares) in enumerate((self.gaps.T, self.services.T)):
-            scvs[:, column] = count * squares / total**2 - 1
-        return np.maximum(scvs, 0.0)
+        """A row for each run, with the columns that ``kernel.layout`` names."""
+        from goliq_agents.kernel.congestion import write_scvs
+
+        write_scvs(self._moments(), scvs := np.empty((self._runs, 3)))
+        return scvs
+
+    def _moments(self) -> Moments:
+        return Moments(self.gaps, self.long_gaps, self.services, self.last_wait, self.lowest_rate, self.highest_rate)
 
 
 class CongestionModel(Variability):
@@ -79,12 +80,10 @@ class CongestionModel(Variability):
         return factors
 
     def upgrade(self, state: dict[str, object]) -> None:
-        """Complete a state that version 0.1 saved, before there were stretches."""
-        state.setdefault("stretch", self.stretch)
-        state.setdefault("stretch_products", self.stretch_products)
+        """Complete a state that version 0.1 saved. The sums that it lacks start from zero."""
+        for name in ("long_gaps", "stretch", "stretch_products"):
+            state.setdefault(name, getattr(self, name))
 
-    def _slopes(self) -> "Slopes":
-        from goliq_agents.kernel.congestion import Slopes
-
+    def _slopes(self) -> Slopes:
         sums = self.measured_slope, self.modelled_slope, self.slope_variance
         return Slopes(self.settled, *sums, self.stretch, self.stretch_products)

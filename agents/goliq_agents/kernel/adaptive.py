@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_agents.kernel.arrivals import dispersion_of
 from goliq_agents.kernel.congestion import Shapes, shapes_of
-from goliq_agents.kernel.layout import ERRORS, Costs, Demand, Record
+from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, Costs, Demand, Record
 from goliq_agents.kernel.lookup import between, cell, clip, log_rate_at, price_at
 from goliq_agents.kernel.policy import Equations, best_static, iterate_policy, long_run
 from goliq_agents.kernel.profit import Decision, Model, Outlook, at_same_load, bracket, value
@@ -16,6 +16,8 @@ from goliq_gym.kernel.jit import entry_point, helper
 # A plan is made again when what it was made for has changed by this share.
 _STALE = 0.05
 _WIDEST_PROBE = 0.25
+# The most that a probe may cost with Poisson arrivals, as a share of the profit or of half the revenue.
+_DEAREST_PROBE = 0.005
 # A slope that is much too uncertain is probed at up to this many times the steady rate.
 _CATCHING_UP = 4.0
 _DIFFERENCE = 0.05
@@ -35,7 +37,7 @@ def replan(
     """Bring each run's belief up to date with its evidence, and its plan too if that has gone stale."""
     for run in range(len(beliefs)):
         belief, plan, shapes = beliefs[run], plans[run], shapes_of(scvs, run)
-        dispersion = dispersion_of(shapes.arrival_scv)
+        dispersion = dispersion_of(scvs[run, FULL_ARRIVAL_SCV])
         wrong_shape = weigh_hypotheses(belief, dispersion, fit)
         model = Model(costs, demand, belief.weights, shapes)
         if not _is_stale(model, belief, plan, cycle_lengths[run]):
@@ -44,8 +46,10 @@ def replan(
         plan.level, plan.position = static
         plan.log_rate = log_rate_at(demand, belief.weights, static.position)
         plan.variability, plan.cycle_length, plan.customers = shapes.total_scv, cycle_lengths[run], belief.customers
-        slope_variance = _slope_variance(demand, static.position, wrong_shape, fit)
-        plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers / dispersion)
+        # Once the level has proved wrong, the shape is tested harder than its own probability would ask.
+        suspicion = math.sqrt(wrong_shape * (1 - belief.trust))
+        slope_variance = _slope_variance(demand, static.position, suspicion, fit)
+        plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers, dispersion)
         iterate_policy(model, plan, belief.backlog, equations)
 
 
@@ -77,11 +81,11 @@ def _slope_variance(demand: Demand, position: float, wrong_shape: float, fit: Fi
 
 
 @helper
-def _probe(model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float) -> float:
-    """The probe that costs as much as it will save, after the equivalent of this many Poisson customers.
+def _probe(model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float, dispersion: float) -> float:
+    """The probe that costs as much as it will save, after this many customers.
 
     An error e in the slope moves the best position by s e, and a probe d adds d² to the slope's precision for each
-    customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's variance is
+    Poisson customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's variance is
     kept at 1 / (s √(2n)), which takes d² = s / √(2n).
     """
     if slope_variance == 0:
@@ -98,11 +102,13 @@ def _probe(model: Model, outlook: Outlook, static: Decision, slope_variance: flo
         log_rate_at(model.demand, model.weights, static.position)
     )
     sensitivity = min(stake * step**2 / (2 * loss), 1.0)
-    wanted = 1 / (sensitivity * math.sqrt(2 * customers))
+    root = math.sqrt(2 * customers / dispersion)
+    wanted = 1 / (sensitivity * root)
     urgency = clip(2 * slope_variance / wanted - 1, 0.0, _CATCHING_UP)
     if sides == 1:  # On a bound, only an error that outweighs the pull towards it would move the price.
         urgency *= math.exp(-((loss / step / stake) ** 2) / (2 * slope_variance))
-    return min(math.sqrt(urgency * sensitivity / math.sqrt(2 * customers)), _WIDEST_PROBE)
+    affordable = _DEAREST_PROBE * dispersion * max(abs(best), stake / 2) * step**2 / loss
+    return min(math.sqrt(min(urgency * sensitivity / root, affordable)), _WIDEST_PROBE)
 
 
 @entry_point
@@ -124,6 +130,6 @@ def decide(
             position += between(plan.position_changes, node, share)
         decision = Decision(clip(level, 0.0, costs.top), clip(position, 0.0, demand.top))
         if probing and plan.probe > 0:
-            model = Model(costs, demand, beliefs[run].weights, Shapes(0.0, 0.0, 0.0, 0.0))
+            model = Model(costs, demand, beliefs[run].weights, Shapes(0.0, 0.0, 0.0))
             decision = at_same_load(model, decision, decision.position + beliefs[run].side * plan.probe)
         out[0, run], out[1, run] = costs.lowest_mu * math.exp(decision.level), price_at(demand, decision.position)

@@ -1,19 +1,16 @@
-"""Turning a cycle's arrivals into evidence about demand, and noticing when the market has changed."""
+"""Turning a cycle's arrivals into evidence about demand."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from goliq_agents.kernel.layout import ERRORS, SHIFTS, Demand, Record
+from goliq_agents.kernel.changes import watch
+from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, Demand, Record
 from goliq_agents.kernel.lookup import between, cell, log_rate_at, position_of
 from goliq_agents.kernel.regression import Fit, regress, variance_along
 from goliq_gym.kernel.jit import entry_point, helper
 
-# A change is believed when it makes the latest arrivals a million times as likely.
-_ALARM = math.log(1e6)
-# After a change, what was known of the shape counts for at most this many times the prior.
-_KEPT_SHAPE = 3.0
 # Even regular arrivals are counted with some error, because cycles do not end at arrivals.
 _LEAST_DISPERSION = 0.02
 # Stands for no arrivals in a logarithm.
@@ -40,7 +37,7 @@ def observe(
 ) -> None:
     """Add one cycle to each run's evidence, and write the arrival rate that it is now thought to have had."""
     for run in range(len(beliefs)):
-        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs[run, 0])
+        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs[run, FULL_ARRIVAL_SCV])
         position = position_of(demand, seen.price)
         row, share = cell(position, demand.top, len(demand.prices))
         regress(belief, dispersion, fit)
@@ -49,29 +46,24 @@ def observe(
         uncertainty = variance_along(fit)
 
         speed_up = math.exp(predicted - log_rate_at(demand, fit.weights, belief.last_position))
-        count = _count(belief, seen, scvs[run, 0], speed_up if belief.under_way else 1.0)
+        count = _count(belief, seen, scvs[run, FULL_ARRIVAL_SCV], speed_up if belief.under_way else 1.0)
         expected = math.exp(predicted) * count.time
         usable = seen.cycle_length / (seen.cycle_length + count.end_variance / dispersion)
         some = max(count.arrivals, _FEWEST_ARRIVALS)
 
-        # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
         doubt = some * uncertainty
-        noise_up, noise_down = dispersion / usable + doubt, max(dispersion, seen.interarrival_scv) / usable + doubt
-        shift = _watch(belief, count.arrivals, expected, noise_up, noise_down)
+        estimate = predicted + math.log(some / expected) * doubt / (doubt + dispersion / usable)
+        fitted = math.exp(estimate) * count.time
+        # With this weight the measurement is the logarithm of the count, yet its errors add up without bias.
+        weight = _logarithmic_mean(some, fitted)
+        measured = estimate + (count.arrivals - fitted) / weight
         _errors_at(demand, position, fit.direction)
-        if shift >= 0:
-            arrivals = max(belief.alarm_arrivals[shift], _FEWEST_ARRIVALS)
-            estimate = predicted + math.log(arrivals / belief.alarm_expected[shift])
-            _forget(belief, dispersion)
-            _add(belief, fit.direction, estimate - told, arrivals * usable)
-            belief.customers = arrivals
-        else:
-            estimate = predicted + math.log(some / expected) * doubt / (doubt + dispersion / usable)
-            expected = math.exp(estimate) * count.time
-            # With this weight the measurement is the logarithm of the count, yet its errors add up without bias.
-            weight = _logarithmic_mean(some, expected)
-            _add(belief, fit.direction, estimate + (count.arrivals - expected) / weight - told, weight * usable)
-            belief.customers += seen.cycle_length
+        _add(belief, fit.direction, measured - told, weight * usable, seen.cycle_length)
+
+        # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
+        noise_up, noise_down = dispersion / usable + doubt, max(dispersion, seen.interarrival_scv) / usable + doubt
+        if watch(belief, count.arrivals, expected, noise_up, noise_down, dispersion):
+            estimate = math.log(some / count.time)
         rates[run] = math.exp(estimate)
         _turn_probe(belief, position, demand.top)
         belief.last_position, belief.under_way = position, 1.0
@@ -105,46 +97,15 @@ def _logarithmic_mean(first: float, second: float) -> float:
 
 
 @helper
-def _add(belief: Record, errors: np.ndarray, log_ratio: float, weight: float) -> None:
+def _add(belief: Record, errors: np.ndarray, log_ratio: float, weight: float, customers: float) -> None:
     for i in range(ERRORS):
         belief.evidence[i] += weight * errors[i] * log_ratio
+        belief.recent_evidence[i] += weight * errors[i] * log_ratio
         for j in range(ERRORS):
             belief.information[i, j] += weight * errors[i] * errors[j]
-
-
-@helper
-def _watch(belief: Record, arrivals: float, expected: float, noise_up: float, noise_down: float) -> int:
-    """Page's cumulative sums. Returns the index of the shift that is now believed, or -1."""
-    loudest, level = -1, _ALARM
-    for i, shift in enumerate(SHIFTS):
-        noise = noise_up if shift > 0 else noise_down
-        belief.alarm[i] += (arrivals * shift - expected * math.expm1(shift)) / noise
-        belief.alarm_arrivals[i] += arrivals
-        belief.alarm_expected[i] += expected
-        if belief.alarm[i] <= 0:
-            belief.alarm[i] = belief.alarm_arrivals[i] = belief.alarm_expected[i] = 0.0
-        elif belief.alarm[i] > level:
-            loudest, level = i, belief.alarm[i]
-    return loudest
-
-
-@helper
-def _forget(belief: Record, dispersion: float) -> None:
-    """Drop what is known of the level, and most of what is known of the shape."""
-    information, evidence = belief.information, belief.evidence
-    on_level, on_shape = max(information[0, 0], 1e-300), 1e-300
-    for i in range(1, ERRORS):
-        on_shape += max(information[i, i] - information[i, 0] ** 2 / on_level, 0.0)
-    kept = min(_KEPT_SHAPE * dispersion / on_shape, 1.0)
-    for i in range(1, ERRORS):
-        evidence[i] = kept * (evidence[i] - information[i, 0] * evidence[0] / on_level)
-        for j in range(1, ERRORS):
-            information[i, j] = kept * (information[i, j] - information[i, 0] * information[0, j] / on_level)
-    for i in range(ERRORS):
-        information[i, 0] = information[0, i] = 0.0
-    evidence[0] = 0.0
-    for i in range(len(SHIFTS)):
-        belief.alarm[i] = belief.alarm_arrivals[i] = belief.alarm_expected[i] = 0.0
+            belief.recent_information[i, j] += weight * errors[i] * errors[j]
+    belief.customers += customers
+    belief.recent_customers += customers
 
 
 @helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from goliq_agents.kernel.congestion import Shapes, duration, mean_waiting, shapes_of
-from goliq_agents.kernel.layout import HIGHEST_LOAD, Box, Filter
+from goliq_agents.kernel.layout import FULL_ARRIVAL_SCV, HIGHEST_LOAD, Box, Filter
 from goliq_agents.kernel.local_demand import log_rate, measure, move, steepness
 from goliq_agents.kernel.lookup import between, cell, clip
 from goliq_gym.kernel.jit import entry_point, helper
@@ -66,7 +66,7 @@ def learn_demand(
         first_gap = math.exp(log_rate(demand, run, offset) - log_rate(demand, run, last_offset))
         count = max(seen.cycle_length + seen.queue_length - last_queue[run] - 1 + first_gap, 0.5)
         time = max(duration(seen, last_wait[run]), 1e-3 / seen.mu)
-        variance = (scvs[run, 0] + 1 / count) / count + ((first_gap - 1) / count) ** 2
+        variance = (scvs[run, FULL_ARRIVAL_SCV] + 1 / count) / count + ((first_gap - 1) / count) ** 2
         measure(demand, run, offset, math.log(count / time), variance)
         rates[run] = math.exp(log_rate(demand, run, offset))
 
@@ -87,7 +87,9 @@ def plan(
     unit_elastic = _half_range(box) / max(abs(box.price_bounds[0]), abs(box.price_bounds[1]), 1e-300)
     for run in range(len(customers)):
         # It probes less and less while the best price stays on an edge.
-        share = math.sqrt(math.sqrt(scvs[run, 0] / (4 * customers[run] * (1 + search.plans_on_edge[run]))))
+        share = math.sqrt(
+            math.sqrt(scvs[run, FULL_ARRIVAL_SCV] / (4 * customers[run] * (1 + search.plans_on_edge[run])))
+        )
         probe = _half_range(box) * min(share / max(steepness(demand, run), unit_elastic), _WIDEST_PROBE)
         if starts_pair:
             queue = _Queue(shapes_of(scvs, run), corrections[run])

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_agents.kernel.layout import HIGHEST_LOAD, Record
+from goliq_agents.kernel.layout import ARRIVAL_SCV, FULL_ARRIVAL_SCV, HIGHEST_LOAD, SERVICE_SCV, Moments, Record, Slopes
 from goliq_gym.kernel.jit import entry_point, helper
 
 # Gaps from arrival rates further apart than this would pass for variability.
 _MIXED_RATES = 1.5
+# A cycle's squared gaps count for the queue up to this many times their usual sum, plus one gap of this many times
+# the usual gap that a random instant falls in.
+_USUAL_SUMS, _USUAL_GAPS = 3.0, 8.0
 _STANDARD_ERRORS = 3.0
 # In heavy traffic the mean busy-period age of n customers has relative variance 10 (ca² + cs²) / ((1 - load)² n).
 _BROWNIAN_VARIANCE = 10.0
@@ -19,7 +22,6 @@ _LEAST_CORRECTION, _MOST_CORRECTION = 0.01, 100.0
 class Shapes(NamedTuple):
     """The terms of Krämer and Langenbach-Belz's formula, which is exact for Poisson arrivals."""
 
-    arrival_scv: float
     total_scv: float
     regular: float
     bursty: float
@@ -27,10 +29,10 @@ class Shapes(NamedTuple):
 
 @helper
 def shapes_of(scvs: np.ndarray, run: int) -> Shapes:
-    arrival, service = scvs[run, 0], scvs[run, 1]
+    arrival, service = scvs[run, ARRIVAL_SCV], scvs[run, SERVICE_SCV]
     total = arrival + service + 1e-12
     regular = 2 / 3 * max(1 - arrival, 0.0) ** 2 / total
-    return Shapes(arrival, total, regular, max(arrival - 1, 0.0) / (total + 3 * service))
+    return Shapes(total, regular, max(arrival - 1, 0.0) / (total + 3 * service))
 
 
 @helper
@@ -64,40 +66,44 @@ def _add(moments: np.ndarray, run: int, count: float, mean: float, scv: float) -
     moments[run, 2] += count * mean**2 * (1 + scv)
 
 
+@helper
+def _scv(count: float, total: float, squares: float) -> float:
+    return max(count * squares / total**2 - 1, 0.0)
+
+
+@helper
+def _arrival_scv(moments: Moments, run: int) -> float:
+    return _scv(moments.gaps[run, 0], moments.gaps[run, 1], moments.gaps[run, 2] - moments.long_gaps[run])
+
+
 @entry_point
-def add_moments(
-    observed: np.ndarray,
-    rates: np.ndarray,
-    gaps: np.ndarray,
-    services: np.ndarray,
-    last_wait: np.ndarray,
-    lowest_rate: np.ndarray,
-    highest_rate: np.ndarray,
-) -> None:
-    """Add a cycle in which new customers arrived at ``rates`` to the rest, which are the arrays of ``Variability``."""
+def add_moments(observed: np.ndarray, rates: np.ndarray, moments: Moments) -> None:
+    """Add a cycle in which new customers arrived at ``rates``."""
     for run in range(len(observed)):
-        seen, rate = observed[run], rates[run]
-        mean_service = seen.utilisation * duration(seen, last_wait[run]) * seen.mu / seen.cycle_length
-        _add(services, run, seen.cycle_length, mean_service, seen.service_scv)
+        seen, rate, customers = observed[run], rates[run], observed[run].cycle_length
+        mean_service = seen.utilisation * duration(seen, moments.last_wait[run]) * seen.mu / customers
+        _add(moments.services, run, customers, mean_service, seen.service_scv)
 
-        lowest = min(lowest_rate[run], rate) if lowest_rate[run] > 0 else rate
-        highest = max(highest_rate[run], rate)
+        lowest = min(moments.lowest_rate[run], rate) if moments.lowest_rate[run] > 0 else rate
+        highest = max(moments.highest_rate[run], rate)
         if highest < _MIXED_RATES * lowest:
-            _add(gaps, run, seen.cycle_length, rate / seen.arrival_rate, seen.interarrival_scv)
+            mean_gap, usual = rate / seen.arrival_rate, 1 + _arrival_scv(moments, run)
+            # However long a gap is, it can only empty the queue.
+            limit = _USUAL_SUMS * customers * usual + (_USUAL_GAPS * usual) ** 2
+            moments.long_gaps[run] += max(customers * mean_gap**2 * (1 + seen.interarrival_scv) - limit, 0.0)
+            _add(moments.gaps, run, customers, mean_gap, seen.interarrival_scv)
         # If the server rested, nobody is left from before this cycle.
-        lowest_rate[run], highest_rate[run] = (rate, rate) if _rested(seen) else (lowest, highest)
-        last_wait[run] = seen.last_wait
+        moments.lowest_rate[run], moments.highest_rate[run] = (rate, rate) if _rested(seen) else (lowest, highest)
+        moments.last_wait[run] = seen.last_wait
 
 
-class Slopes(NamedTuple):
-    """The arrays of ``CongestionModel`` that hold the slope of the queue's length in the load."""
-
-    settled: np.ndarray
-    measured: np.ndarray
-    modelled: np.ndarray
-    brownian_variance: np.ndarray
-    stretch: np.ndarray
-    stretch_products: np.ndarray
+@entry_point
+def write_scvs(moments: Moments, out: np.ndarray) -> None:
+    gaps, services = moments.gaps, moments.services
+    for run in range(len(out)):
+        out[run, ARRIVAL_SCV] = _arrival_scv(moments, run)
+        out[run, SERVICE_SCV] = _scv(services[run, 0], services[run, 1], services[run, 2])
+        out[run, FULL_ARRIVAL_SCV] = _scv(gaps[run, 0], gaps[run, 1], gaps[run, 2])
 
 
 @entry_point

@@ -11,6 +11,9 @@ Record: TypeAlias = Any
 
 HIGHEST_LOAD = 1 - 1e-5
 
+# The columns of a batch's SCVs. The first leaves out what rare long gaps add, because they make no queue.
+ARRIVAL_SCV, SERVICE_SCV, FULL_ARRIVAL_SCV = range(3)
+
 SEEN = np.dtype([(name, float) for name in OBSERVATION_FIELDS])
 
 
@@ -61,10 +64,12 @@ BELIEF = np.dtype(
         # The weights averaged over the hypotheses, and the probability that the curve is right.
         ("weights", float, ERRORS),
         ("trust", float),
-        # For each shift, the log likelihood ratio since it last was zero, and the arrivals seen and expected since.
+        # For each shift, the log likelihood ratio since it last was zero.
         ("alarm", float, len(SHIFTS)),
-        ("alarm_arrivals", float, len(SHIFTS)),
-        ("alarm_expected", float, len(SHIFTS)),
+        # The part of the first three that came in since a change was first suspected.
+        ("recent_information", float, (ERRORS, ERRORS)),
+        ("recent_evidence", float, ERRORS),
+        ("recent_customers", float),
         # How the last cycle ended. All are zero at the start of an episode.
         ("backlog", float),
         ("last_wait", float),
@@ -112,3 +117,25 @@ class Box(NamedTuple):
     holding_cost: float
     staffing_costs: np.ndarray  # At evenly spaced capacities.
     edge_slopes: tuple[float, float]
+
+
+class Moments(NamedTuple):
+    """The arrays of ``Variability``."""
+
+    gaps: np.ndarray
+    long_gaps: np.ndarray
+    services: np.ndarray
+    last_wait: np.ndarray
+    lowest_rate: np.ndarray
+    highest_rate: np.ndarray
+
+
+class Slopes(NamedTuple):
+    """The arrays of ``CongestionModel`` that hold the slope of the queue's length in the load."""
+
+    settled: np.ndarray
+    measured: np.ndarray
+    modelled: np.ndarray
+    brownian_variance: np.ndarray
+    stretch: np.ndarray
+    stretch_products: np.ndarray

@@ -12,8 +12,8 @@ import numpy as np
 from goliq_agents.kernel.layout import ERRORS, Record
 from goliq_gym.kernel.jit import helper
 
-# Nine told curves in ten are taken to be right, until arrivals say otherwise.
-_PRIOR_RIGHT, _PRIOR_LEVEL, _PRIOR_SHAPE = 0.9, 0.05, 0.05
+# Nine told curves in ten are taken to be right, until arrivals say otherwise. Most others have the right shape.
+_PRIOR_RIGHT, _PRIOR_LEVEL, _PRIOR_SHAPE = 0.9, 0.075, 0.025
 
 
 class Fit(NamedTuple):
