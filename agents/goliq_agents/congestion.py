@@ -43,7 +43,7 @@ class Variability(Stateful):
         """A row for each run, with the columns that ``kernel.layout`` names."""
         from goliq_agents.kernel.congestion import write_scvs
 
-        write_scvs(self._moments(), scvs := np.empty((self._runs, 3)))
+        write_scvs(self._moments(), scvs := np.empty((self._runs, 4)))
         return scvs
 
     def _moments(self) -> Moments:

@@ -6,11 +6,11 @@ import numpy as np
 
 from goliq_agents.kernel.arrivals import dispersion_of
 from goliq_agents.kernel.congestion import Shapes, shapes_of
-from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, Costs, Demand, Record
-from goliq_agents.kernel.lookup import between, cell, clip, log_rate_at, price_at
+from goliq_agents.kernel.layout import Costs, Demand, Record
+from goliq_agents.kernel.lookup import between, clip, log_rate_at, price_at
 from goliq_agents.kernel.policy import Equations, best_static, iterate_policy, long_run
 from goliq_agents.kernel.profit import Decision, Model, Outlook, at_same_load, bracket, value
-from goliq_agents.kernel.regression import Fit, variance_along, weigh_hypotheses
+from goliq_agents.kernel.regression import Fit, weigh_hypotheses
 from goliq_gym.kernel.jit import entry_point, helper
 
 # A plan is made again when what it was made for has changed by this share.
@@ -37,8 +37,8 @@ def replan(
     """Bring each run's belief up to date with its evidence, and its plan too if that has gone stale."""
     for run in range(len(beliefs)):
         belief, plan, shapes = beliefs[run], plans[run], shapes_of(scvs, run)
-        dispersion = dispersion_of(scvs[run, FULL_ARRIVAL_SCV])
-        wrong_shape = weigh_hypotheses(belief, dispersion, fit)
+        dispersion = dispersion_of(scvs, run)
+        slope_variance = weigh_hypotheses(belief, dispersion, demand, plan.position, fit)
         model = Model(costs, demand, belief.weights, shapes)
         if not _is_stale(model, belief, plan, cycle_lengths[run]):
             continue
@@ -46,9 +46,6 @@ def replan(
         plan.level, plan.position = static
         plan.log_rate = log_rate_at(demand, belief.weights, static.position)
         plan.variability, plan.cycle_length, plan.customers = shapes.total_scv, cycle_lengths[run], belief.customers
-        # Once the level has proved wrong, the shape is tested harder than its own probability would ask.
-        suspicion = math.sqrt(wrong_shape * (1 - belief.trust))
-        slope_variance = _slope_variance(demand, static.position, suspicion, fit)
         plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers, dispersion)
         iterate_policy(model, plan, belief.backlog, equations)
 
@@ -68,25 +65,14 @@ def _is_stale(model: Model, belief: Record, plan: Record, cycle_length: float) -
 
 
 @helper
-def _slope_variance(demand: Demand, position: float, wrong_shape: float, fit: Fit) -> float:
-    """The variance of the slope of log demand in the position, over all hypotheses."""
-    if demand.top == 0:
-        return 0.0
-    row, _ = cell(position, demand.top, len(demand.prices))
-    slope_error = 0.0
-    for i in range(ERRORS):
-        fit.direction[i] = (demand.errors[row + 1, i] - demand.errors[row, i]) * (len(demand.prices) - 1) / demand.top
-        slope_error += fit.direction[i] * fit.weights[i]
-    return wrong_shape * (variance_along(fit) + (1 - wrong_shape) * slope_error**2)
-
-
-@helper
-def _probe(model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float, dispersion: float) -> float:
+def _probe(
+    model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float, dispersion: float
+) -> float:
     """The probe that costs as much as it will save, after this many customers.
 
     An error e in the slope moves the best position by s e, and a probe d adds d² to the slope's precision for each
-    Poisson customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's variance is
-    kept at 1 / (s √(2n)), which takes d² = s / √(2n).
+    Poisson customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's
+    variance is kept at 1 / (s √(2n)), which takes d² = s / √(2n).
     """
     if slope_variance == 0:
         return 0.0

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from goliq_agents.kernel.changes import watch
-from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, Demand, Record
+from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, GAPS_SEEN, Demand, Record
 from goliq_agents.kernel.lookup import between, cell, log_rate_at, position_of
-from goliq_agents.kernel.regression import Fit, regress, variance_along
+from goliq_agents.kernel.regression import WIDEST_SPREAD, Fit, regress, variance_along
 from goliq_gym.kernel.jit import entry_point, helper
 
 # Even regular arrivals are counted with some error, because cycles do not end at arrivals.
 _LEAST_DISPERSION = 0.02
+# A few dozen bursty gaps often look tame. So one more gap, of 15 times the mean, is allowed for.
+_UNSEEN_SQUARE = 15.0**2
 # Stands for no arrivals in a logarithm.
 _FEWEST_ARRIVALS = 0.5
 
@@ -26,9 +28,9 @@ class _Count(NamedTuple):
 
 
 @helper
-def dispersion_of(arrival_scv: float) -> float:
-    """The variance of a count of arrivals over its mean."""
-    return arrival_scv + _LEAST_DISPERSION
+def dispersion_of(scvs: np.ndarray, run: int) -> float:
+    """The variance of a count of arrivals over its mean, on the cautious side."""
+    return scvs[run, FULL_ARRIVAL_SCV] + _UNSEEN_SQUARE / scvs[run, GAPS_SEEN] + _LEAST_DISPERSION
 
 
 @entry_point
@@ -37,10 +39,10 @@ def observe(
 ) -> None:
     """Add one cycle to each run's evidence, and write the arrival rate that it is now thought to have had."""
     for run in range(len(beliefs)):
-        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs[run, FULL_ARRIVAL_SCV])
+        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs, run)
         position = position_of(demand, seen.price)
         row, share = cell(position, demand.top, len(demand.prices))
-        regress(belief, dispersion, fit)
+        regress(belief, dispersion, WIDEST_SPREAD, fit)
         told, predicted = between(demand.log_rates, row, share), log_rate_at(demand, fit.weights, position)
         _errors_at(demand, position, fit.direction)
         uncertainty = variance_along(fit)

@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_agents.kernel.layout import ARRIVAL_SCV, FULL_ARRIVAL_SCV, HIGHEST_LOAD, SERVICE_SCV, Moments, Record, Slopes
+from goliq_agents.kernel.layout import (
+    ARRIVAL_SCV,
+    FULL_ARRIVAL_SCV,
+    GAPS_SEEN,
+    HIGHEST_LOAD,
+    SERVICE_SCV,
+    Moments,
+    Record,
+    Slopes,
+)
 from goliq_gym.kernel.jit import entry_point, helper
 
 # Gaps from arrival rates further apart than this would pass for variability.
@@ -104,6 +113,7 @@ def write_scvs(moments: Moments, out: np.ndarray) -> None:
         out[run, ARRIVAL_SCV] = _arrival_scv(moments, run)
         out[run, SERVICE_SCV] = _scv(services[run, 0], services[run, 1], services[run, 2])
         out[run, FULL_ARRIVAL_SCV] = _scv(gaps[run, 0], gaps[run, 1], gaps[run, 2])
+        out[run, GAPS_SEEN] = gaps[run, 0]
 
 
 @entry_point

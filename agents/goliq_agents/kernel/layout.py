@@ -12,7 +12,7 @@ Record: TypeAlias = Any
 HIGHEST_LOAD = 1 - 1e-5
 
 # The columns of a batch's SCVs. The first leaves out what rare long gaps add, because they make no queue.
-ARRIVAL_SCV, SERVICE_SCV, FULL_ARRIVAL_SCV = range(3)
+ARRIVAL_SCV, SERVICE_SCV, FULL_ARRIVAL_SCV, GAPS_SEEN = range(4)
 
 SEEN = np.dtype([(name, float) for name in OBSERVATION_FIELDS])
 

@@ -1,7 +1,8 @@
 """What the arrivals so far say about the told demand curve.
 
-There are three hypotheses: the curve is right; only its level is wrong; its shape is wrong too. Under the last two,
-log demand differs from the curve by a sum of the tabulated errors, whose weights are standard normal beforehand.
+There are four hypotheses: the curve is right; only its level is wrong; its shape is somewhat wrong too; its shape is
+far off. Under each, log demand differs from the curve by a sum of the tabulated errors, whose weights are normal
+beforehand. The level's weight has standard deviation 1. The others' is the hypothesis's *spread*.
 """
 
 import math
@@ -9,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_agents.kernel.layout import ERRORS, Record
+from goliq_agents.kernel.layout import ERRORS, Demand, Record
+from goliq_agents.kernel.lookup import cell
 from goliq_gym.kernel.jit import helper
 
 # Nine told curves in ten are taken to be right, until arrivals say otherwise. Most others have the right shape.
-_PRIOR_RIGHT, _PRIOR_LEVEL, _PRIOR_SHAPE = 0.9, 0.075, 0.025
+_PRIOR_RIGHT, _PRIOR_LEVEL = 0.9, 0.075
+_SHAPE_PRIORS, _SPREADS = (0.02, 0.005), (1.0, 4.0)
+WIDEST_SPREAD = _SPREADS[-1]
 
 
 class Fit(NamedTuple):
-    """Room for one run's regression under the widest hypothesis."""
+    """Room for one run's regression under one hypothesis."""
 
     factor: np.ndarray  # The lower Cholesky factor of the weights' precision.
     weights: np.ndarray
@@ -41,15 +45,16 @@ def _whiten(factor: np.ndarray, vector: np.ndarray) -> float:
 
 
 @helper
-def regress(belief: Record, dispersion: float, fit: Fit) -> float:
+def regress(belief: Record, dispersion: float, spread: float, fit: Fit) -> float:
     """Fill ``fit``, for counts with ``dispersion`` times Poisson's variance. Returns the log Bayes factor."""
     factor, weights, scale, determinant = fit.factor, fit.weights, 1 / dispersion, 1.0
     for i in range(ERRORS):
+        prior = 1 / spread**2 if i else 1.0
         for j in range(i + 1):
-            entry = belief.information[i, j] * scale + (i == j)
+            entry = belief.information[i, j] * scale + (prior if i == j else 0.0)
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
-            factor[i, j] = math.sqrt(max(entry, 1.0)) if i == j else entry / factor[j, j]
+            factor[i, j] = math.sqrt(max(entry, prior)) if i == j else entry / factor[j, j]
         determinant *= factor[i, i]
         weights[i] = belief.evidence[i] * scale
     explained = _whiten(factor, weights)
@@ -57,7 +62,7 @@ def regress(belief: Record, dispersion: float, fit: Fit) -> float:
         for j in range(i + 1, ERRORS):
             weights[i] -= factor[j, i] * weights[j]
         weights[i] /= factor[i, i]
-    return explained / 2 - math.log(determinant)
+    return explained / 2 - math.log(determinant * spread ** (ERRORS - 1))
 
 
 @helper
@@ -67,19 +72,36 @@ def variance_along(fit: Fit) -> float:
 
 
 @helper
-def weigh_hypotheses(belief: Record, dispersion: float, fit: Fit) -> float:
-    """Set the belief's ``weights`` and ``trust``, and return the probability that the shape is wrong."""
-    log_shape = regress(belief, dispersion, fit)
+def weigh_hypotheses(belief: Record, dispersion: float, demand: Demand, position: float, fit: Fit) -> float:
+    """Set the belief's ``weights`` and ``trust``. Returns the variance of log demand's slope at a position."""
     precision = 1 + belief.information[0, 0] / dispersion
     level_weight = belief.evidence[0] / dispersion / precision
     log_level = (precision * level_weight**2 - math.log(precision)) / 2
-    largest = max(log_shape, log_level, 0.0)
-    right = _PRIOR_RIGHT * math.exp(-largest)
-    level = _PRIOR_LEVEL * math.exp(log_level - largest)
-    shape = _PRIOR_SHAPE * math.exp(log_shape - largest)
+    # Odds are kept relative to the largest Bayes factor so far, which may be beyond the range of floats.
+    largest = max(log_level, 0.0)
+    right, level = _PRIOR_RIGHT * math.exp(-largest), _PRIOR_LEVEL * math.exp(log_level - largest)
+    for i in range(ERRORS):
+        belief.weights[i] = 0.0 if i else level * level_weight
+
+    row, _ = cell(position, demand.top, len(demand.prices))
+    rows_a_unit = (len(demand.prices) - 1) / demand.top if demand.top > 0 else 0.0
+    shape = slope = squared_slope = 0.0
+    for hypothesis, spread in enumerate(_SPREADS):
+        log_factor = regress(belief, dispersion, spread, fit)
+        rescale, largest = math.exp(min(largest - log_factor, 0.0)), max(largest, log_factor)
+        odds, own_slope = _SHAPE_PRIORS[hypothesis] * math.exp(log_factor - largest), 0.0
+        for i in range(ERRORS):
+            belief.weights[i] = rescale * belief.weights[i] + odds * fit.weights[i]
+            fit.direction[i] = (demand.errors[row + 1, i] - demand.errors[row, i]) * rows_a_unit
+            own_slope += fit.direction[i] * fit.weights[i]
+        right, level, shape = rescale * right, rescale * level, rescale * shape + odds
+        slope = rescale * slope + odds * own_slope
+        squared_slope = rescale * squared_slope + odds * (own_slope**2 + variance_along(fit))
+
     total = right + level + shape
     for i in range(ERRORS):
-        belief.weights[i] = shape / total * fit.weights[i]
-    belief.weights[0] += level / total * level_weight
+        belief.weights[i] /= total
     belief.trust = right / total
-    return shape / total
+    # Once the level has proved wrong, the shape is tested harder than its own probability would ask.
+    suspicion = math.sqrt(1 + level / shape) if shape > 0 else 1.0
+    return max(squared_slope / total - (slope / total) ** 2, 0.0) * min(suspicion, 1e100)
