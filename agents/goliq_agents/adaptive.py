@@ -106,6 +106,7 @@ class GOLiQAdaptive(Agent):
         return super()._to_record() | fields
 
     def _restore(self, record: dict[str, Any]) -> None:
+        self.model.prepare(record["state"]["model"])
         super()._restore(record)
         for part, records in self._records().items():
             for name in records.dtype.names or ():

@@ -26,7 +26,7 @@ class GOLiQAuto(Agent):
     ) -> None:
         super().__init__(scenario, runs, seed, start)
         self.model = CongestionModel(self.runs)
-        self._frontier = Frontier(self.view, self.runs)
+        self._frontier = Frontier(self.view)
 
     def begin_episode(self) -> None:
         self.model.begin_episode()
@@ -35,12 +35,11 @@ class GOLiQAuto(Agent):
         observed = as_records(self.view.decode(observations), self.runs)
         self.model.update(observed, self.view.demand(observed["price"]))
         rows = self._frontier.best(self.model.scvs(), np.full(self.runs, self.view.holding_cost), self._correction())
-        self._frontier.expect(rows)
         self.mu, self.price = self._frontier.mu[rows], self._frontier.price[rows]
 
     def _correction(self) -> np.ndarray:
         return self.model.correction()
 
     def _restore(self, record: dict[str, Any]) -> None:
-        self.model.upgrade(record["state"]["model"])
+        self.model.prepare(record["state"]["model"])
         super()._restore(record)

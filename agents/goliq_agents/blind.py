@@ -63,5 +63,5 @@ class GOLiQBlind(Agent):
         blind.plan(self._box, demand, search, model.scvs(), model.correction(), self.customers, model.cycle)
 
     def _restore(self, record: dict[str, Any]) -> None:
-        self.model.upgrade(record["state"]["model"])
+        self.model.prepare(record["state"]["model"])
         super()._restore(record)

@@ -6,12 +6,15 @@ operates. The correction is applied only as far as it stands out from its noise,
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from goliq_agents.kernel.layout import Moments, Slopes
-from goliq_agents.storage import Stateful
+from goliq_agents.storage import Stateful, get_state
 
 # Both SCVs start at 1, with the weight of this many customers.
 _PRIOR_CUSTOMERS = 20.0
+# Sums that agents saved by version 0.1 lack. They start from zero.
+_NEW_SINCE_0_1 = ("long_gaps", "stretch", "stretch_products")
 
 
 class Variability(Stateful):
@@ -46,6 +49,14 @@ class Variability(Stateful):
         write_scvs(self._moments(), scvs := np.empty((self._runs, 4)))
         return scvs
 
+    def prepare(self, state: dict[str, ArrayLike]) -> None:
+        """Complete a saved state, and check its shapes, which compiled code will rely on."""
+        for name, fresh in get_state(self).items():
+            if name in _NEW_SINCE_0_1:
+                state.setdefault(name, fresh)
+            if np.shape(state[name]) != np.shape(fresh):
+                raise ValueError(f"{name} has shape {np.shape(state[name])}, not {np.shape(fresh)}")
+
     def _moments(self) -> Moments:
         return Moments(self.gaps, self.long_gaps, self.services, self.last_wait, self.lowest_rate, self.highest_rate)
 
@@ -78,11 +89,6 @@ class CongestionModel(Variability):
 
         corrections(self._slopes(), factors := np.empty(self._runs))
         return factors
-
-    def upgrade(self, state: dict[str, object]) -> None:
-        """Complete a state that version 0.1 saved. The sums that it lacks start from zero."""
-        for name in ("long_gaps", "stretch", "stretch_products"):
-            state.setdefault(name, getattr(self, name))
 
     def _slopes(self) -> Slopes:
         sums = self.measured_slope, self.modelled_slope, self.slope_variance

@@ -17,7 +17,7 @@ _CURVE_POINTS = 4097
 class Frontier:
     """``mu``, ``price`` and ``margin`` (revenue less staffing cost) along increasing ``load``."""
 
-    def __init__(self, view: View, runs: int) -> None:
+    def __init__(self, view: View) -> None:
         mu_low, mu_high = view.mu_bounds
         mus = np.linspace(mu_low, mu_high, _CURVE_POINTS)
         costs = view.staffing_cost(mus)
@@ -37,18 +37,13 @@ class Frontier:
         lowest, highest = ((rate / self.load).clip(mu_low, mu_high) for rate in rates[[0, -1]])
         self.mu, self.margin = maximise(margin, lowest, highest, points=65, zooms=6)
         self.price = price_at(self.load * self.mu)
-        self._guesses = np.zeros(runs, np.int64)
 
     def best(self, scvs: np.ndarray, holding_costs: np.ndarray, corrections: np.ndarray) -> np.ndarray:
         """Each run's best row, if its queue is ``corrections`` times as long as its SCVs imply."""
-        from goliq_agents.kernel.frontier import best_rows
+        from goliq_agents.kernel.frontier import best_rows, new_search
 
-        best_rows(self.load, self.margin, scvs, holding_costs, corrections, rows := self._guesses.copy())
-        return rows
-
-    def expect(self, rows: np.ndarray) -> None:
-        """Later searches are faster near these rows. Their results do not change."""
-        self._guesses = rows
+        best_rows(self.load, self.margin, scvs, holding_costs, corrections, search := new_search(len(scvs)))
+        return search.best
 
 
 def _loads(corners: np.ndarray) -> np.ndarray:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from goliq_agents.kernel.arrivals import dispersion_of
+from goliq_agents.kernel.climb import at_same_load
 from goliq_agents.kernel.congestion import Shapes, shapes_of
 from goliq_agents.kernel.layout import Costs, Demand, Record
 from goliq_agents.kernel.lookup import between, clip, log_rate_at, price_at
 from goliq_agents.kernel.policy import Equations, best_static, iterate_policy, long_run
-from goliq_agents.kernel.profit import Decision, Model, Outlook, at_same_load, bracket, value
+from goliq_agents.kernel.profit import Decision, Model, Outlook, bracket, value
 from goliq_agents.kernel.regression import Fit, weigh_hypotheses
 from goliq_gym.kernel.jit import entry_point, helper
 
@@ -37,7 +38,7 @@ def replan(
     """Bring each run's belief up to date with its evidence, and its plan too if that has gone stale."""
     for run in range(len(beliefs)):
         belief, plan, shapes = beliefs[run], plans[run], shapes_of(scvs, run)
-        dispersion = dispersion_of(scvs, run)
+        dispersion = dispersion_of(belief, scvs, run)
         slope_variance = weigh_hypotheses(belief, dispersion, demand, plan.position, fit)
         model = Model(costs, demand, belief.weights, shapes)
         if not _is_stale(model, belief, plan, cycle_lengths[run]):
@@ -74,7 +75,7 @@ def _probe(
     Poisson customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's
     variance is kept at 1 / (s √(2n)), which takes d² = s / √(2n).
     """
-    if slope_variance == 0:
+    if slope_variance == 0 or model.demand.top == 0:
         return 0.0
     best, loss, sides = value(model, outlook, static), 0.0, 0
     step = min(_DIFFERENCE, model.demand.top / 2)
@@ -82,18 +83,17 @@ def _probe(
         if 0 <= position <= model.demand.top:
             loss += best - value(model, outlook, at_same_load(model, static, position))
             sides += 1
-    loss = max(loss / sides, 1e-300)
+    loss = max(loss / sides, 1e-100)
     # What one more unit of log demand would earn. It is valued at the price, which is an upper bound.
-    stake = abs(price_at(model.demand, static.position)) * math.exp(
-        log_rate_at(model.demand, model.weights, static.position)
-    )
+    rate = math.exp(log_rate_at(model.demand, model.weights, static.position))
+    stake = max(abs(price_at(model.demand, static.position)) * rate, 1e-100)
     sensitivity = min(stake * step**2 / (2 * loss), 1.0)
     root = math.sqrt(2 * customers / dispersion)
     wanted = 1 / (sensitivity * root)
     urgency = clip(2 * slope_variance / wanted - 1, 0.0, _CATCHING_UP)
     if sides == 1:  # On a bound, only an error that outweighs the pull towards it would move the price.
         urgency *= math.exp(-((loss / step / stake) ** 2) / (2 * slope_variance))
-    affordable = _DEAREST_PROBE * dispersion * max(abs(best), stake / 2) * step**2 / loss
+    affordable = _DEAREST_PROBE * math.sqrt(dispersion) * max(abs(best), stake / 2) * step**2 / loss
     return min(math.sqrt(min(urgency * sensitivity / root, affordable)), _WIDEST_PROBE)
 
 

@@ -15,6 +15,8 @@ from goliq_gym.kernel.jit import entry_point, helper
 _LEAST_DISPERSION = 0.02
 # A few dozen bursty gaps often look tame. So one more gap, of 15 times the mean, is allowed for.
 _UNSEEN_SQUARE = 15.0**2
+# In standard deviations. Beyond this, a cycle speaks of a change of the market and not of its noise.
+_LARGEST_SURPRISE = 4.0
 # Stands for no arrivals in a logarithm.
 _FEWEST_ARRIVALS = 0.5
 
@@ -28,9 +30,12 @@ class _Count(NamedTuple):
 
 
 @helper
-def dispersion_of(scvs: np.ndarray, run: int) -> float:
+def dispersion_of(belief: Record, scvs: np.ndarray, run: int) -> float:
     """The variance of a count of arrivals over its mean, on the cautious side."""
-    return scvs[run, FULL_ARRIVAL_SCV] + _UNSEEN_SQUARE / scvs[run, GAPS_SEEN] + _LEAST_DISPERSION
+    from_gaps = scvs[run, FULL_ARRIVAL_SCV] + _UNSEEN_SQUARE / scvs[run, GAPS_SEEN] + _LEAST_DISPERSION
+    # Real days differ by more than their gaps explain. That counts as far as it stands out by two standard errors.
+    cycles = max(belief.cycles, 1.0)
+    return max(from_gaps, belief.squared_surprises / cycles - 2 * math.sqrt(2 / cycles) * from_gaps)
 
 
 @entry_point
@@ -39,7 +44,8 @@ def observe(
 ) -> None:
     """Add one cycle to each run's evidence, and write the arrival rate that it is now thought to have had."""
     for run in range(len(beliefs)):
-        belief, seen, dispersion = beliefs[run], observed[run], dispersion_of(scvs, run)
+        belief, seen = beliefs[run], observed[run]
+        dispersion = dispersion_of(belief, scvs, run)
         position = position_of(demand, seen.price)
         row, share = cell(position, demand.top, len(demand.prices))
         regress(belief, dispersion, WIDEST_SPREAD, fit)
@@ -61,6 +67,10 @@ def observe(
         measured = estimate + (count.arrivals - fitted) / weight
         _errors_at(demand, position, fit.direction)
         _add(belief, fit.direction, measured - told, weight * usable, seen.cycle_length)
+
+        squared_surprise = 2 * (count.arrivals - expected) ** 2 / (some + expected) / (1 / usable + doubt / dispersion)
+        belief.squared_surprises += min(squared_surprise, _LARGEST_SURPRISE**2 * dispersion)
+        belief.cycles += 1
 
         # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
         noise_up, noise_down = dispersion / usable + doubt, max(dispersion, seen.interarrival_scv) / usable + doubt

@@ -17,7 +17,9 @@ _WIDEST_PROBE = 0.25
 _TRUSTED_PROBES = 2.0
 # Each search scans this many intervals, then halves its step this many times.
 _LOAD_INTERVALS, _LOAD_HALVINGS = 12, 8
-_PRICE_INTERVALS, _PRICE_HALVINGS = 4, 7
+_PRICE_INTERVALS, _PRICE_HALVINGS = 4, 5
+# In the logarithm of the load's odds.
+_BESIDE = 0.02
 _LOADS = 1 / (1 + np.exp(-np.linspace(-9.0, 9.0, (_LOAD_INTERVALS << _LOAD_HALVINGS) + 1)))
 
 
@@ -93,7 +95,7 @@ def plan(
         probe = _half_range(box) * min(share / max(steepness(demand, run), unit_elastic), _WIDEST_PROBE)
         if starts_pair:
             queue = _Queue(shapes_of(scvs, run), corrections[run])
-            search.target_load[run] = _best_load(box, queue, math.exp(demand.level[run]))
+            search.target_load[run] = _best_load(box, queue, math.exp(demand.level[run]), search.target_load[run])
             price = _best_price(box, queue, demand, search, run, _TRUSTED_PROBES * probe * (cycle > 1))
             # Evidence weighs in proportion to its cycle's number, so early mistakes are forgotten.
             move(demand, run, _offset(box, price, search.price[run]), 1 + 2 / cycle)
@@ -129,8 +131,15 @@ def _trial(number: int, intervals: int, halvings: int, centre: int) -> int:
 
 
 @helper
-def _best_load(box: Box, queue: _Queue, rate: float) -> float:
-    """At today's demand, as if capacity had no bounds."""
+def _best_load(box: Box, queue: _Queue, rate: float, last: float) -> float:
+    """At today's demand, as if capacity had no bounds. The last one stays while no load just beside it is better."""
+    if last > 0:
+        cost, step = _cost(box, queue, rate / last, last), _BESIDE * last * (1 - last)
+        for load in (last - step, last + step):
+            if _cost(box, queue, rate / load, load) < cost:
+                break
+        else:
+            return last
     best, centre, least = 0, 0, math.inf
     for number in range(_LOAD_INTERVALS + 1 + 2 * _LOAD_HALVINGS):
         centre = best if (number - _LOAD_INTERVALS) % 2 else centre

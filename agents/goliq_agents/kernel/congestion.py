@@ -1,6 +1,5 @@
 """The queue's length as a function of its load, and what each cycle says about it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,10 +44,20 @@ def shapes_of(scvs: np.ndarray, run: int) -> Shapes:
 
 
 @helper
+def _decay(x: float) -> float:
+    """exp(-x) for x ≥ 0, to twelve decimals. Unlike a call to the library, this can become SIMD code."""
+    y = -min(x, 32.0) / 256
+    power = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+    for _ in range(8):
+        power *= power
+    return power
+
+
+@helper
 def waiting_times_spare(load: float, shapes: Shapes) -> float:
     """``mean_waiting`` times ``1 - load``, which also exists in overload."""
     damping = max(1 - load, 0.0) * (shapes.regular / load + shapes.bursty)
-    return shapes.total_scv / 2 * load * load * math.exp(-damping)
+    return shapes.total_scv / 2 * load * load * _decay(damping)
 
 
 @helper

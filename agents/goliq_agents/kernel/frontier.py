@@ -1,25 +1,34 @@
 """The searches of ``GOLiQAuto`` and ``GOLiQFeedback`` along the table of best decisions by load."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from goliq_agents.kernel.congestion import Shapes, mean_waiting, shapes_of
 from goliq_agents.kernel.layout import HIGHEST_LOAD
-from goliq_gym.kernel.jit import entry_point, helper
+from goliq_gym.kernel.jit import entry_point
 
-_INTERVALS, _ZOOMS = 32, 4
+_INTERVALS = 32
 _LEAST_URGENCY = 0.05
 
 
-@helper
-def _nearest(place: float) -> int:
-    return int(np.rint(place))
+class Search(NamedTuple):
+    """Room for a search. Each array has an entry for each run, so that a loop over the runs becomes SIMD code."""
+
+    best: np.ndarray
+    centre: np.ndarray
+    trial: np.ndarray
+    best_profit: np.ndarray
+    load: np.ndarray
+    profit: np.ndarray
+    total_scv: np.ndarray
+    regular: np.ndarray
+    bursty: np.ndarray
 
 
-@helper
-def _queue_cost(load: float, shapes: Shapes, holding_cost: float, correction: float) -> float:
-    return holding_cost * (load + correction * mean_waiting(load, shapes))
+def new_search(runs: int) -> Search:
+    return Search(*np.zeros((3, runs), np.int64), *np.zeros((6, runs)))
 
 
 @entry_point
@@ -29,37 +38,30 @@ def best_rows(
     scvs: np.ndarray,
     holding_costs: np.ndarray,
     corrections: np.ndarray,
-    rows: np.ndarray,
+    search: Search,
 ) -> None:
-    """Scan the whole table, then zoom in. ``rows`` holds guesses, which only save time, and gets the result."""
-    last = len(loads) - 1
-    for run in range(len(rows)):
-        terms = shapes_of(scvs, run), holding_costs[run], corrections[run]
-        step = last / _INTERVALS
-        place = step * _nearest(rows[run] / max(step, 1e-9))
-        best = margins[_nearest(place)] - _queue_cost(loads[_nearest(place)], *terms)
-        cost = 0.0
-        for point in range(_INTERVALS + 1):
-            row = _nearest(step * point)
-            if margins[row] - cost >= best:  # The cost rises with the load, so the last one is a lower bound.
-                cost = _queue_cost(loads[row], *terms)
-                if margins[row] - cost > best:
-                    place, best = step * point, margins[row] - cost
-
-        for _ in range(_ZOOMS):
-            left, right = max(place - step, 0.0), min(place + step, last)
-            step = (right - left) / 8
-            centre = place
-            for direction in (-step, step):
-                trial = centre + direction
-                while left - step / 2 < trial < right + step / 2:
-                    profit = margins[_nearest(trial)] - _queue_cost(loads[_nearest(trial)], *terms)
-                    if profit < best:
-                        break
-                    if profit > best:
-                        place, best = trial, profit
-                    trial += direction
-        rows[run] = _nearest(place)
+    """Scan the whole table, then try both sides of the best row at ever half the step. Fills ``search.best``."""
+    runs, last = len(scvs), len(loads) - 1
+    for run in range(runs):
+        search.total_scv[run], search.regular[run], search.bursty[run] = shapes_of(scvs, run)
+        search.best_profit[run] = -math.inf
+    halvings = int(math.log2(max(last / _INTERVALS - 1, 1.0))) + 1
+    for number in range(_INTERVALS + 1 + 2 * halvings):
+        zoom, side = divmod(number - _INTERVALS - 1, 2)
+        offset = round(last / _INTERVALS * number) if zoom < 0 else (2 * side - 1) << (halvings - 1 - zoom)
+        if zoom >= 0 and side == 0:
+            for run in range(runs):
+                search.centre[run] = search.best[run]
+        for run in range(runs):
+            search.trial[run] = row = min(max(search.centre[run] + offset, 0), last)
+            search.load[run], search.profit[run] = loads[np.uint64(row)], margins[np.uint64(row)]
+        for run in range(runs):
+            shapes, load = Shapes(search.total_scv[run], search.regular[run], search.bursty[run]), search.load[run]
+            search.profit[run] -= holding_costs[run] * (load + corrections[run] * mean_waiting(load, shapes))
+        for run in range(runs):
+            trial, best = search.trial[run], search.best[run]
+            search.best[run] = trial if search.profit[run] > search.best_profit[run] else best
+            search.best_profit[run] = max(search.profit[run], search.best_profit[run])
 
 
 @entry_point

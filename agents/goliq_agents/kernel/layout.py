@@ -64,9 +64,12 @@ BELIEF = np.dtype(
         # The weights averaged over the hypotheses, and the probability that the curve is right.
         ("weights", float, ERRORS),
         ("trust", float),
+        # The squared errors of the predicted counts, over Poisson's variance, summed over this many cycles.
+        ("squared_surprises", float),
+        ("cycles", float),
         # For each shift, the log likelihood ratio since it last was zero.
         ("alarm", float, len(SHIFTS)),
-        # The part of the first three that came in since a change was first suspected.
+        # The part of the evidence that came in since a change was first suspected.
         ("recent_information", float, (ERRORS, ERRORS)),
         ("recent_evidence", float, ERRORS),
         ("recent_customers", float),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goliq_agents.kernel.climb import climb
 from goliq_agents.kernel.congestion import mean_waiting, waiting_times_spare
 from goliq_agents.kernel.layout import HIGHEST_LOAD, NODES, Record
 from goliq_agents.kernel.lookup import clip, log_rate_at, staffing_at
@@ -13,7 +14,6 @@ from goliq_agents.kernel.profit import (
     Model,
     Outlook,
     bracket,
-    climb,
     expected_cycle,
     load_of,
     step_variance,
