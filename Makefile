@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint bench test-oldest
+.PHONY: demo test lint docs bench test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/goliq compare --scenario mm1 --out goliq-results/demo --overwrite
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(INSTALLED)
@@ -15,6 +15,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual and the API reference, in build/docs. A broken link fails it.
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env docs build/docs
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py

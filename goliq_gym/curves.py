@@ -3,26 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from goliq_gym.support.checks import check_field
+
+Numbers = TypeVar("Numbers", float, np.ndarray)
 
 
 class Curve(ABC):
     """A function of one decision."""
 
     @abstractmethod
-    def __call__(self, x: Any, /) -> Any: ...
+    def __call__(self, x: Numbers, /) -> Numbers:
+        """The value at a price or a capacity, or at an array of them."""
 
     @abstractmethod
-    def derivative(self, x: Any, /) -> Any: ...
+    def derivative(self, x: Numbers, /) -> Numbers:
+        """The slope at a price or a capacity, or at an array of them."""
 
 
 @dataclass(frozen=True)
 class LogisticDemand(Curve):
-    """``market_size / (1 + exp((price - midpoint) / scale))``, the paper's curve."""
+    """``market_size / (1 + exp((price - midpoint) / scale))``, the paper's curve.
+
+    Args:
+        market_size: The arrival rate, per unit of time, if everyone came.
+        midpoint: The price at which half of them come.
+        scale: The width of the fall, in money.
+    """
 
     market_size: float
     midpoint: float
@@ -33,17 +43,23 @@ class LogisticDemand(Curve):
         check_field(self, "midpoint")
         check_field(self, "scale", above=0)
 
-    def __call__(self, price: Any) -> Any:
+    def __call__(self, price: Numbers) -> Numbers:
         return self.market_size / (1.0 + np.exp((price - self.midpoint) / self.scale))
 
-    def derivative(self, price: Any) -> Any:
+    def derivative(self, price: Numbers) -> Numbers:
+        """The change in the arrival rate for each unit of price."""
         rate = self(price)
         return -rate * (1.0 - rate / self.market_size) / self.scale
 
 
 @dataclass(frozen=True)
 class LinearDemand(Curve):
-    """``market_size - slope * price``."""
+    """``market_size - slope * price``.
+
+    Args:
+        market_size: The arrival rate, per unit of time, at a price of zero.
+        slope: The rate lost for each unit of money.
+    """
 
     market_size: float
     slope: float
@@ -52,16 +68,22 @@ class LinearDemand(Curve):
         check_field(self, "market_size", above=0)
         check_field(self, "slope", at_least=0)
 
-    def __call__(self, price: Any) -> Any:
+    def __call__(self, price: Numbers) -> Numbers:
         return self.market_size - self.slope * price
 
-    def derivative(self, price: Any) -> Any:
+    def derivative(self, price: Numbers) -> Numbers:
+        """The change in the arrival rate for each unit of price."""
         return 0.0 * price - self.slope
 
 
 @dataclass(frozen=True)
 class ExponentialDemand(Curve):
-    """``market_size * exp(-price / scale)``."""
+    """``market_size * exp(-price / scale)``.
+
+    Args:
+        market_size: The arrival rate, per unit of time, at a price of zero.
+        scale: The rise in price that divides demand by e.
+    """
 
     market_size: float
     scale: float = 1.0
@@ -70,58 +92,74 @@ class ExponentialDemand(Curve):
         check_field(self, "market_size", above=0)
         check_field(self, "scale", above=0)
 
-    def __call__(self, price: Any) -> Any:
+    def __call__(self, price: Numbers) -> Numbers:
         return self.market_size * np.exp(-price / self.scale)
 
-    def derivative(self, price: Any) -> Any:
+    def derivative(self, price: Numbers) -> Numbers:
+        """The change in the arrival rate for each unit of price."""
         return -self(price) / self.scale
 
 
 @dataclass(frozen=True)
 class ConstantDemand(Curve):
-    """An arrival rate that ignores the price."""
+    """An arrival rate that ignores the price.
+
+    Args:
+        rate: Arrivals per unit of time.
+    """
 
     rate: float
 
     def __post_init__(self) -> None:
         check_field(self, "rate", above=0)
 
-    def __call__(self, price: Any) -> Any:
+    def __call__(self, price: Numbers) -> Numbers:
         return self.rate + 0.0 * price
 
-    def derivative(self, price: Any) -> Any:
+    def derivative(self, price: Numbers) -> Numbers:
+        """The change in the arrival rate for each unit of price."""
         return 0.0 * price
 
 
 @dataclass(frozen=True)
 class QuadraticCost(Curve):
-    """``coefficient * mu**2`` per unit of time."""
+    """A staffing cost of ``coefficient * mu**2`` per unit of time.
+
+    Args:
+        coefficient: The cost per unit of time of a capacity of 1.
+    """
 
     coefficient: float
 
     def __post_init__(self) -> None:
         check_field(self, "coefficient", at_least=0)
 
-    def __call__(self, mu: Any) -> Any:
+    def __call__(self, mu: Numbers) -> Numbers:
         return self.coefficient * mu * mu
 
-    def derivative(self, mu: Any) -> Any:
+    def derivative(self, mu: Numbers) -> Numbers:
+        """The change in the cost for each unit of capacity."""
         return 2.0 * self.coefficient * mu
 
 
 @dataclass(frozen=True)
 class LinearCost(Curve):
-    """``coefficient * mu`` per unit of time."""
+    """A staffing cost of ``coefficient * mu`` per unit of time.
+
+    Args:
+        coefficient: The cost per unit of time of each unit of capacity.
+    """
 
     coefficient: float
 
     def __post_init__(self) -> None:
         check_field(self, "coefficient", at_least=0)
 
-    def __call__(self, mu: Any) -> Any:
+    def __call__(self, mu: Numbers) -> Numbers:
         return self.coefficient * mu
 
-    def derivative(self, mu: Any) -> Any:
+    def derivative(self, mu: Numbers) -> Numbers:
+        """The change in the cost for each unit of capacity."""
         return self.coefficient + 0.0 * mu
 
 
@@ -135,10 +173,10 @@ class UserCurve(Curve):
     def __hash__(self) -> int:
         return hash(self.bounds)  # The function may be an unhashable object.
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Numbers) -> Numbers:
         return _each(self.function, x)
 
-    def derivative(self, x: Any) -> Any:
+    def derivative(self, x: Numbers) -> Numbers:
         if hasattr(self.function, "derivative"):
             return _each(self.function.derivative, x)
         low, high = self.bounds
@@ -150,7 +188,7 @@ class UserCurve(Curve):
         return (self(right) - self(left)) / (right - left)
 
 
-def _each(function: Callable[[float], float], x: Any) -> Any:
+def _each(function: Callable[[float], float], x: Numbers) -> Numbers:
     if isinstance(x, float):
         return float(function(float(x)))
     points = np.asarray(x, dtype=float)

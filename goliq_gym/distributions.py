@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ MIN_SCV = 1e-6
 MAX_SCV = 1000.0
 
 
-def _special() -> Any:
+def _special() -> ModuleType:
     # Loaded on demand: an M/M/1 queue never needs it, and it doubles the import time.
     from scipy import special
 
@@ -29,17 +29,17 @@ class Distribution(ABC):
     scv: float
 
     @abstractmethod
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         """E[X**order; X > x] if ``upper``, else E[X**order; X <= x]. Each side is accurate far into its own tail."""
 
 
 class GammaFamily(Distribution):
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         shape = 1.0 / self.scv
         share = _special().gammaincc if upper else _special().gammainc
         return (1.0 + self.scv if order == 2 else 1.0) * share(shape + order, shape * x)
 
-    def _quantile(self, probability: Any, upper: bool) -> Any:
+    def _quantile(self, probability: np.ndarray, upper: bool) -> np.ndarray:
         inverse = _special().gammainccinv if upper else _special().gammaincinv
         return self.scv * inverse(1.0 / self.scv, probability)
 
@@ -53,7 +53,11 @@ class Exponential(GammaFamily):
 
 @dataclass(frozen=True)
 class Erlang(GammaFamily):
-    """The sum of ``k`` exponential phases, with SCV 1/k."""
+    """A sum of exponential phases, with mean 1 and SCV 1/k.
+
+    Args:
+        k: The number of phases.
+    """
 
     k: int
 
@@ -72,7 +76,11 @@ def _check_scv(shape: Distribution, lowest: float, alternative: str) -> None:
 
 @dataclass(frozen=True)
 class Gamma(GammaFamily):
-    """A gamma distribution with the given SCV."""
+    """A gamma distribution with mean 1.
+
+    Args:
+        scv: The variance over the squared mean, from 0.000001 to 1,000.
+    """
 
     scv: float
 
@@ -82,7 +90,11 @@ class Gamma(GammaFamily):
 
 @dataclass(frozen=True)
 class Hyperexponential(Distribution):
-    """A mixture of two exponentials with balanced means. The SCV is at least 1."""
+    """A mixture of two exponentials with balanced means, and mean 1.
+
+    Args:
+        scv: The variance over the squared mean, from 1 to 1,000.
+    """
 
     scv: float
 
@@ -94,29 +106,34 @@ class Hyperexponential(Distribution):
         short = 0.5 * (1.0 + math.sqrt((self.scv - 1.0) / (self.scv + 1.0)))
         return [(probability, 0.5 / probability) for probability in (short, 1.0 - short)]
 
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
-        return sum(
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
+        short, long = (
             probability * mean**order * Exponential()._partial_moment(order, x / mean, upper)
             for probability, mean in self._phases()
         )
+        return short + long
 
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
-    """A lognormal distribution with the given SCV."""
+    """A lognormal distribution with mean 1.
+
+    Args:
+        scv: The variance over the squared mean, from 0.000001 to 1,000.
+    """
 
     scv: float
 
     def __post_init__(self) -> None:
         _check_scv(self, MIN_SCV, "Deterministic")
 
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         sigma = math.sqrt(math.log1p(self.scv))
         with np.errstate(divide="ignore"):
             z = np.log(x) / sigma + (0.5 - order) * sigma
         return (1.0 + self.scv if order == 2 else 1.0) * _special().ndtr(-z if upper else z)
 
-    def _quantile(self, probability: Any, upper: bool) -> Any:
+    def _quantile(self, probability: np.ndarray, upper: bool) -> np.ndarray:
         sigma = math.sqrt(math.log1p(self.scv))
         z = _special().ndtri(probability)
         return np.exp(sigma * (-z if upper else z) - 0.5 * sigma**2)
@@ -128,12 +145,16 @@ class Deterministic(Distribution):
 
     scv = 0.0
 
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         return np.where((np.asarray(x) < 1.0) == upper, 1.0, 0.0)
 
 
 class Empirical(Distribution):
-    """Draws with replacement from observed times, in any unit, divided by their mean. Zeros are allowed."""
+    """Draws with replacement from observed times, divided by their mean.
+
+    Args:
+        samples: The times, in any unit. Zeros are allowed.
+    """
 
     def __init__(self, samples: ArrayLike) -> None:
         try:
@@ -168,7 +189,7 @@ class Empirical(Distribution):
             running[order, True] = np.append(np.cumsum(terms[::-1])[::-1], 0.0)
         return running
 
-    def _partial_moment(self, order: int, x: Any, upper: bool) -> Any:
+    def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         return self._running_moments[order, upper][np.searchsorted(self._shape, x, side="right")]
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:

@@ -1,7 +1,7 @@
 """The observation's fields, its space and its decoder. The encoder is in ``kernel.encode``."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -9,19 +9,33 @@ from numpy.typing import ArrayLike
 
 
 class Observation(NamedTuple):
-    """What an operator measured in the last cycle, in natural units. Fields are arrays for a batch."""
+    """What an operator measured in the last cycle, in the scenario's units. Fields are arrays for a batch.
 
-    mean_wait: Any
-    mean_busy_age: Any
-    last_wait: Any
-    queue_length: Any
-    arrival_rate: Any
-    service_scv: Any
-    interarrival_scv: Any
-    cycle_length: Any
-    utilisation: Any
-    mu: Any
-    price: Any
+    Attributes:
+        mean_wait: The mean wait of its customers after the warm-up.
+        mean_busy_age: The mean time for which the server had been busy when they arrived.
+        last_wait: The wait of its last customer.
+        queue_length: The customers in the system at its end.
+        arrival_rate: One over its mean gap between arrivals.
+        service_scv: The variance of its services over their squared mean.
+        interarrival_scv: The same for its gaps.
+        cycle_length: The customers who entered service.
+        utilisation: The share of its time in which the server was busy.
+        mu: The capacity that it ran at.
+        price: The price that it ran at.
+    """
+
+    mean_wait: np.ndarray
+    mean_busy_age: np.ndarray
+    last_wait: np.ndarray
+    queue_length: np.ndarray
+    arrival_rate: np.ndarray
+    service_scv: np.ndarray
+    interarrival_scv: np.ndarray
+    cycle_length: np.ndarray
+    utilisation: np.ndarray
+    mu: np.ndarray
+    price: np.ndarray
 
 
 OBSERVATION_FIELDS = Observation._fields
@@ -38,7 +52,7 @@ def observation_space() -> spaces.Box:
     return spaces.Box(low, high, dtype=np.float32)
 
 
-def decode(observation: ArrayLike, from_action: Callable[[np.ndarray], tuple[Any, Any]]) -> Observation:
+def decode(observation: ArrayLike, from_action: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]) -> Observation:
     values = np.asarray(observation, dtype=float)
     if values.shape[-1:] != (len(OBSERVATION_FIELDS),):
         raise ValueError(f"an observation has {len(OBSERVATION_FIELDS)} fields, got shape {values.shape}")

@@ -59,6 +59,9 @@ def optimum(scenario: ScenarioLike) -> Any:
 
     For a single queue it is an ``Optimum``, the best static ``mu`` and ``price``. For a pool it is the best fixed plan,
     with ``servers`` and ``prices`` for each period. For a family it is that of the scenario that agents are told.
+
+    Args:
+        scenario: A scenario, a family, a preset's name, a TOML path or a dict.
     """
     return world_of(scenario).optimum
 
@@ -134,7 +137,13 @@ def to_table(scenario: Controls) -> dict[str, Any]:
 
 
 def save_scenario(scenario: Controls, path: PathLike, comment: str = "") -> None:
-    """Write a scenario or a family as TOML, under an optional comment. A Python function in it is refused."""
+    """Write a scenario or a family as TOML. A Python function in it is refused.
+
+    Args:
+        scenario: What to write.
+        path: The file, which is replaced in one step.
+        comment: Text for the top of the file.
+    """
     table = to_table(scenario)
     if field := first_function(table):
         raise ValueError(f"{field} is a Python function, which a scenario file cannot hold; use a built-in kind")

@@ -23,7 +23,12 @@ class _GrowingSchedule:
 
 @dataclass(frozen=True)
 class LogSchedule(_GrowingSchedule):
-    """``ceil(a + b ln k)``, the paper's schedule."""
+    """``ceil(a + b ln k)`` customers in cycle k, the paper's schedule.
+
+    Args:
+        a: The constant part, in customers.
+        b: The growth, in customers.
+    """
 
     def __call__(self, cycle: int) -> int:
         return math.ceil(self.a + self.b * math.log(cycle))
@@ -31,7 +36,12 @@ class LogSchedule(_GrowingSchedule):
 
 @dataclass(frozen=True)
 class LinearSchedule(_GrowingSchedule):
-    """``ceil(a + b k)``."""
+    """``ceil(a + b k)`` customers in cycle k.
+
+    Args:
+        a: The constant part, in customers.
+        b: The growth, in customers.
+    """
 
     def __call__(self, cycle: int) -> int:
         return math.ceil(self.a + self.b * cycle)

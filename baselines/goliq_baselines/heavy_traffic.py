@@ -17,6 +17,12 @@ class HeavyTraffic(FixedAgent):
     The paper prints the market size under the square root. ``corrected=True`` puts the arrival rate there, as the
     diffusion limit does. A demand curve with no ``market_size`` uses its rate at the lowest price. A cost that is not
     linear enters through its slope at the fluid solution.
+
+    Args:
+        scenario: A Scenario, a family, a preset's name, a TOML path or a View.
+        runs: The size of the batch.
+        seed: Unused; it makes no random choice.
+        corrected: Use the arrival rate in place of the market size.
     """
 
     knows = ("demand", "costs", "moments")

@@ -5,11 +5,18 @@ one output into one draw, with no rejection.
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from goliq_gym.distributions import Deterministic, Distribution, Empirical, Exponential, Hyperexponential
+from goliq_gym.distributions import (
+    Deterministic,
+    Distribution,
+    Empirical,
+    Exponential,
+    GammaFamily,
+    Hyperexponential,
+    Lognormal,
+)
 from goliq_gym.kernel.jit import helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.kernel.simd import WIDTH, columns, load, multiply_add, splat, store, where_positive
@@ -40,11 +47,13 @@ def sampler(shape: Distribution) -> tuple[int, np.ndarray]:
         return TWO_PHASES, np.array(shape._phases()).ravel()
     if isinstance(shape, Empirical):
         return RESAMPLE, shape._shape
-    return QUANTILES, _quantile_table(shape)
+    if isinstance(shape, GammaFamily | Lognormal):
+        return QUANTILES, _quantile_table(shape)
+    raise ValueError(f"{shape!r} is not a built-in shape; give its samples to Empirical")
 
 
 @lru_cache(maxsize=1024)  # 100 kB each. A family may have hundreds.
-def _quantile_table(shape: Any) -> np.ndarray:
+def _quantile_table(shape: GammaFamily | Lognormal) -> np.ndarray:
     edges = ((_FIRST_PIECE + np.arange(_PIECES + 1)) << _FRACTION_BITS).view(np.float64)
     nodes = np.polynomial.chebyshev.chebpts1(_TERMS)
     probabilities = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2

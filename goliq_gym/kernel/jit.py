@@ -12,6 +12,7 @@ from typing import Any
 
 from numba import config, njit, typeof
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 
 if config.DISABLE_JIT:
     raise ImportError(
@@ -19,18 +20,18 @@ if config.DISABLE_JIT:
     )
 
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = Path(__file__).parent
 _ALSO_COMPILED = ("controls.py", "observation.py", "schedules.py")
 _SHARED_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that only other compiled functions call."""
     return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-def entry_point(function: Callable[..., Any]) -> Any:
+def entry_point(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that Python calls, with a cache on disk where there is somewhere to write.
 
     Its helpers must be in its own folder or in this one.
@@ -40,15 +41,15 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return cached(njit(function, no_cfunc_wrapper=True, **_OPTIONS), _KernelCache)
 
 
-def specialised(compiled: Any, *example: object) -> Callable[..., Any]:
+def specialised(compiled: Dispatcher, *example: object) -> Callable[..., Any]:
     """The machine code for arguments of exactly these types. Looking it up in every call costs as much as a cycle."""
     return compiled.compile(tuple(map(typeof, example)))
 
 
-def cached(compiled: Any, kind: type[FunctionCache] | None = None) -> Any:
+def cached(compiled: Dispatcher, kind: type[FunctionCache] | None = None) -> Dispatcher:
     """Give a numba function a cache on disk whose faults cost only the time to compile."""
     with suppress(RuntimeError):  # There is nowhere to write.
-        compiled._cache = (kind or _ForgivingCache)(compiled.py_func)
+        vars(compiled)["_cache"] = (kind or _ForgivingCache)(compiled.py_func)
     return compiled
 
 

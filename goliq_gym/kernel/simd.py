@@ -5,59 +5,68 @@ such a recursion reads like scalar code. LLVM maps it to whatever registers the 
 """
 
 import operator
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
 
+Values = Sequence[ir.Value]
+# What an intrinsic tells numba: its signature for these types, and the function that writes its instructions.
+Intrinsic = tuple[Signature, Callable[[BaseContext, IRBuilder, Signature, Values], ir.Value]]
+
 
 class _Vector(types.Type):
-    def __init__(self, element: Any) -> None:
+    def __init__(self, element: types.Type) -> None:
         self.element = element
         super().__init__(name=f"Vector[{element}]")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+    def __init__(self, manager: DataModelManager, vector: _Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), WIDTH))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
     array = signature.args[0]
     element = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
     return builder.bitcast(element, context.get_value_type(_Vector(array.dtype)).as_pointer())
 
 
 @intrinsic
-def load(typing: Any, array: Any, start: Any) -> Any:
+def load(typing: TypingContext, array: types.Array, start: types.Type) -> Intrinsic:
     """``array[start : start + WIDTH]`` of a contiguous array, without a bounds check."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _Vector(array.dtype)(array, types.int64), generate
 
 
 @intrinsic
-def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+def store(typing: TypingContext, array: types.Array, start: types.Type, vector: types.Type) -> Intrinsic:
     """``array[start : start + WIDTH] = vector``, without a bounds check."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, types.int64, _Vector(array.dtype)), generate
 
 
 @intrinsic
-def columns(typing: Any, table: Any, starts: Any) -> Any:
+def columns(typing: TypingContext, table: types.Array, starts: types.Type) -> Intrinsic:
     """The columns of the square whose row j is ``load(table, starts[j])``. Faster than gathering them."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         offsets = (builder.extract_element(arguments[1], ir.IntType(32)(j)) for j in range(WIDTH))
         rows = [builder.load(_address(context, builder, signature, (arguments[0], at)), align=8) for at in offsets]
         half = WIDTH // 2
@@ -73,10 +82,10 @@ def columns(typing: Any, table: Any, starts: Any) -> Any:
 
 
 @intrinsic
-def splat(typing: Any, number: Any) -> Any:
+def splat(typing: TypingContext, number: types.Type) -> Intrinsic:
     """The same number in every position."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         vector = context.get_value_type(signature.return_type)(ir.Undefined)
         for position in range(WIDTH):
             vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(position))
@@ -86,10 +95,10 @@ def splat(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def where_positive(typing: Any, test: Any, value: Any) -> Any:
+def where_positive(typing: TypingContext, test: types.Type, value: types.Type) -> Intrinsic:
     """``value`` where ``test`` is positive, and zero elsewhere."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         zero = arguments[0].type(None)
         return builder.select(builder.fcmp_ordered(">", arguments[0], zero), arguments[1], zero)
 
@@ -97,10 +106,10 @@ def where_positive(typing: Any, test: Any, value: Any) -> Any:
 
 
 @intrinsic
-def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(typing: TypingContext, a: types.Type, b: types.Type, c: types.Type) -> Intrinsic:
     """``a * b + c`` for floats or vectors of floats, in one instruction where the processor has one."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         kind = arguments[0].type
         name = f"llvm.fmuladd.v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "llvm.fmuladd.f64"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
@@ -109,9 +118,9 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, a, a), generate
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _define(operation: Callable[..., object], instruction: str) -> None:
     @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
+    def apply(typing: TypingContext, left: types.Type, right: types.Type) -> Intrinsic:
         name = f"f{instruction}" if isinstance(left.element, types.Float) else instruction
         return left(left, left), lambda context, builder, signature, arguments: getattr(builder, name)(*arguments)
 

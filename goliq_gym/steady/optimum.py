@@ -17,7 +17,13 @@ _PEAKS = 3
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best static decision and its profit per unit of time."""
+    """A single queue's best static decision.
+
+    Attributes:
+        mu: The capacity, in services per unit of time.
+        price: What each customer pays.
+        profit: The long-run profit per unit of time.
+    """
 
     mu: float
     price: float

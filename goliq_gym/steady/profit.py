@@ -14,14 +14,26 @@ from goliq_gym.support.checks import check_number
 
 
 def steady_wait(scenario: ScenarioLike, mu: float, price: float) -> float:
-    """The mean time from arrival to the start of service; infinite where the queue is unstable."""
+    """The mean time from arrival to the start of service; infinite where the queue is unstable.
+
+    Args:
+        scenario: A Scenario, a preset's name, a TOML path or a dict.
+        mu: The capacity, in services per unit of time. It may lie outside the bounds.
+        price: What each customer pays.
+    """
     scenario = load_as(Scenario, scenario, "steady_wait")
     load = _load(scenario, mu, price)
     return mean_wait(scenario.interarrival, scenario.service, load) / float(mu) if load < 1 else math.inf
 
 
 def steady_profit(scenario: ScenarioLike, mu: float, price: float) -> float:
-    """Revenue less holding and staffing costs, per unit of time; minus infinity where the queue is unstable."""
+    """Revenue less holding and staffing costs, per unit of time; minus infinity where the queue is unstable.
+
+    Args:
+        scenario: A Scenario, a preset's name, a TOML path or a dict.
+        mu: The capacity, in services per unit of time. It may lie outside the bounds.
+        price: What each customer pays.
+    """
     scenario = load_as(Scenario, scenario, "steady_profit")
     if _load(scenario, mu, price) >= 1:
         return -math.inf

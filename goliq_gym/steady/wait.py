@@ -4,10 +4,10 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
+from goliq_gym.curves import Numbers
 from goliq_gym.distributions import Deterministic, Distribution, Exponential, GammaFamily, Hyperexponential
 from goliq_gym.steady.lattice import NEGLIGIBLE_WAIT, Estimate, lattice_wait
 
@@ -43,7 +43,7 @@ def _has_formula(interarrival: Distribution, service: Distribution) -> bool:
     return is_poisson(interarrival) or interarrival.scv + service.scv == 0
 
 
-def _pollaczek_khinchine(interarrival: Distribution, service: Distribution, load: Any) -> Any:
+def _pollaczek_khinchine(interarrival: Distribution, service: Distribution, load: Numbers) -> Numbers:
     return (interarrival.scv + service.scv) / 2 * load / (1 - load)
 
 
@@ -95,10 +95,10 @@ class WaitCurve:
         self._shapes = interarrival, service
         self._solved: dict[float, float] = {}
         self._refined: set[float] = set()
-        self._spline: Any = None
+        self._spline: Callable[[np.ndarray], np.ndarray] | None = None
         self._solve({*range(_LOGIT_RANGE[0], _LOGIT_RANGE[1] + 1, 2), *range(-3, 4)}, _ROUGH_TOLERANCE)
 
-    def refine(self, loads: Any, spacing: float) -> bool:
+    def refine(self, loads: np.ndarray, spacing: float) -> bool:
         """Solve at this spacing, in logit(load), around these loads. Returns whether the curve changed."""
         nearest = np.unique(np.rint(_logit(loads) / spacing))
         new = set((spacing * (nearest[:, None] + np.arange(-2, 3))).ravel().tolist()) - self._refined
@@ -117,11 +117,11 @@ class WaitCurve:
         self._spline = CubicSpline(*zip(*sorted(self._solved.items()), strict=True))
         return True
 
-    def __call__(self, loads: Any) -> Any:
+    def __call__(self, loads: np.ndarray) -> np.ndarray:
         if self._spline is None:
             return _pollaczek_khinchine(*self._shapes, loads)
         return np.maximum(self._spline(_logit(loads)), 0.0) / (1 - loads)
 
 
-def _logit(loads: Any) -> Any:
+def _logit(loads: np.ndarray) -> np.ndarray:
     return np.clip(np.log(loads / (1 - loads)), *_LOGIT_RANGE)

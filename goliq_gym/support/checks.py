@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 
-def check_name(name: Any, known: Iterable[str], what: str) -> str:
+def check_name(name: object, known: Iterable[str], what: str) -> str:
     """Return ``name`` if it is one of ``known``; otherwise raise, with the closest match."""
     choices = list(known)
     if isinstance(name, str) and name in choices:
@@ -49,7 +49,7 @@ def check_count(value: Any, field: str, *, limit: float = math.inf, at_least: in
     return count
 
 
-def check_field(owner: Any, field: str, **limits: float) -> None:
+def check_field(owner: object, field: str, **limits: float) -> None:
     """Check a number in a frozen dataclass, and store it as a float so that equal values serialise alike."""
     number = check_number(getattr(owner, field), f"{type(owner).__name__} {field}", **limits)
     object.__setattr__(owner, field, number)

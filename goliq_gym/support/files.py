@@ -99,12 +99,12 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def to_json(value: Any, indent: int | None = 1) -> str:
+def to_json(value: object, indent: int | None = 1) -> str:
     """Strict JSON: arrays become lists, and numbers that are not finite become null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):
@@ -134,6 +134,6 @@ def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     return document
 
 
-def check_format_version(found: Any, newest: int, source: str) -> None:
+def check_format_version(found: object, newest: int, source: str) -> None:
     if type(found) is not int or not 1 <= found <= newest:
         raise ValueError(f"{source} has format_version {found!r}; this release reads up to {newest}. Upgrade goliq-gym")

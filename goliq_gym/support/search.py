@@ -1,13 +1,19 @@
 """Many one-dimensional maximisations at once. SciPy's solve one at a time, and only locally."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def maximise(
-    function: Callable[[np.ndarray], np.ndarray], low: Any, high: Any, *, points: int, zooms: int, zoom_points: int = 9
+    function: Callable[[np.ndarray], np.ndarray],
+    low: ArrayLike,
+    high: ArrayLike,
+    *,
+    points: int,
+    zooms: int,
+    zoom_points: int = 9,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Search a grid on each interval, then zoom in on its best point. Returns the arguments and the values.
 

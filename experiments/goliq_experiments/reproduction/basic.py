@@ -1,11 +1,12 @@
 """Sections 6.1 and 6.2: pricing, staffing, and both, in M/M/1."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from goliq_agents import GOLiQAuto, play
+from goliq_agents import GOLiQ, GOLiQAuto, play
 from goliq_experiments.reporting.comparison_figures import profit_contours
 from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
@@ -45,7 +46,7 @@ def _study(
     ]
 
 
-def _plot_model(curve: Any, objective: Any, scenario: Scenario, free: list[str]) -> None:
+def _plot_model(curve: Axes, objective: Axes, scenario: Scenario, free: list[str]) -> None:
     grid, best = world_of(scenario).backdrop()["profit_grid"], optimum(scenario)
     if "price" in free:
         curve.plot(grid["price"], scenario.demand(grid["price"]))
@@ -63,7 +64,7 @@ def _plot_model(curve: Any, objective: Any, scenario: Scenario, free: list[str])
     objective.set_title("Long-run profit per unit of time")
 
 
-def _plot_gradient(axes: Any, lab: Lab, scenario: Scenario, factory: Any, free: list[str]) -> None:
+def _plot_gradient(axes: Axes, lab: Lab, scenario: Scenario, factory: Callable[..., GOLiQ], free: list[str]) -> None:
     """The estimates of run 0, the run that the decisions' panel shows."""
     agent, path = factory(scenario, seed=derive_seed(lab.seed, Purpose.AGENTS)), []
     seed = derive_seed(lab.seed, Purpose.CUSTOMERS)

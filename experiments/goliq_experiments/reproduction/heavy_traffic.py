@@ -1,11 +1,12 @@
 """Section 6.3 and its appendix: GOLiQ against the heavy-traffic rule, and the optimum as the market grows."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
-from goliq_agents import GOLiQAuto, History
+from goliq_agents import Agent, GOLiQAuto, History
 from goliq_baselines import HeavyTraffic
 from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
@@ -64,7 +65,7 @@ def _panel(lab: Lab, cost: float, scv: float, market: float) -> dict[str, Histor
     start = scenario.mu_bounds[1], scenario.price_bounds[1]
     # The rule knows no box, and ours must not clip it.
     unboxed = load_scenario(scenario, mu_bounds=(market / 100, market + 20), price_bounds=(1, 12))
-    contenders = {
+    contenders: dict[str, tuple[Scenario, str | Callable[..., Agent]]] = {
         "goliq": (scenario, goliq(5, start)),
         "rule as printed": (unboxed, "heavy-traffic"),
         "goliq-auto": (scenario, partial(GOLiQAuto, start=start)),

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from goliq_agents import Agent, GOLiQ, History
 from goliq_experiments.comparison.compare import run_work
@@ -22,7 +22,7 @@ LONG_HORIZON = 10_000
 CONVEX_BOX = load_scenario("mm1", mu_bounds=(6.7, 10), price_bounds=(3.7, 5))
 
 
-def goliq(step: float, start: tuple[float, float] | None = None) -> Callable[..., Agent]:
+def goliq(step: float, start: tuple[float, float] | None = None) -> Callable[..., GOLiQ]:
     return partial(GOLiQ, step=step, start=start)
 
 
@@ -33,7 +33,14 @@ class Lab:
         self.runs, self.seed = runs, seed
         self._frames: list[pd.DataFrame] = []
 
-    def run(self, label: str, scenario: Scenario, agent: Any, cycles: int = CYCLES, samples: int = CYCLES) -> History:
+    def run(
+        self,
+        label: str,
+        scenario: Scenario,
+        agent: str | Callable[..., Agent],
+        cycles: int = CYCLES,
+        samples: int = CYCLES,
+    ) -> History:
         (entrant,) = resolve_entrants({label: agent})
         (outcome,) = run_work({("", label): split(scenario, entrant, cycles, self.runs, self.seed, samples)}).values()
         if (history := outcome.history) is None:
@@ -42,7 +49,7 @@ class Lab:
         self.record(label, cycle=history.cycles, customers=history.customers, **means)
         return history
 
-    def record(self, label: str, **columns: Any) -> None:
+    def record(self, label: str, **columns: ArrayLike) -> None:
         self._frames.append(pd.DataFrame({"series": label} | columns))
 
     def data(self) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """Panels that several experiments share."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from goliq_agents import History
 from goliq_experiments.reporting.figures import COLOURS
@@ -12,7 +11,7 @@ from goliq_gym import Scenario, optimum
 CUSTOMERS = "customers served, M"
 
 
-def plot_regret(axes: Any, histories: dict[str, History], title: str = "Mean regret", **scales: str) -> None:
+def plot_regret(axes: Axes, histories: dict[str, History], title: str = "Mean regret", **scales: str) -> None:
     for label, history in histories.items():
         axes.plot(history.customers, history.regret.mean(axis=0), label=label)
     axes.set(xlabel=CUSTOMERS, ylabel="regret, R", title=title, **scales)
@@ -22,7 +21,7 @@ def plot_regret(axes: Any, histories: dict[str, History], title: str = "Mean reg
         axes.legend(fontsize=8)
 
 
-def plot_decisions(axes: Any, scenario: Scenario, history: History, title: str = "Decisions") -> None:
+def plot_decisions(axes: Axes, scenario: Scenario, history: History, title: str = "Decisions") -> None:
     """Each free decision: the mean, one run, and the optimum."""
     best = optimum(scenario)
     for name, label, colour in (("mu", "capacity μ", COLOURS[0]), ("price", "price p", COLOURS[1])):
@@ -35,7 +34,7 @@ def plot_decisions(axes: Any, scenario: Scenario, history: History, title: str =
     axes.legend(fontsize=8)
 
 
-def plot_root_fit(axes: Any, history: History, paper: tuple[float, float] | None = None) -> None:
+def plot_root_fit(axes: Axes, history: History, paper: tuple[float, float] | None = None) -> None:
     x, (slope, intercept) = np.log(history.customers), root_fit(history)
     axes.plot(x, np.sqrt(history.regret.mean(axis=0).clip(0)), label="measured")
     axes.plot(x, slope * x + intercept, "--", label=f"fit: c = {slope:.3g}, d = {intercept:.3g}")

@@ -3,8 +3,6 @@
 Customer n arrives U_n / lambda after customer n - 1, whose service takes V_n / mu. ``layout`` describes the arrays.
 """
 
-from typing import Any
-
 import numpy as np
 
 from goliq_gym.kernel.draws import counter, fill
@@ -69,12 +67,12 @@ def run_cycles(start: int, stop: int, tiles: np.ndarray, job: Job) -> bool:
 
 
 @helper
-def _cohort(cohorts: np.ndarray, lane: Any, number: int) -> Any:
+def _cohort(cohorts: np.ndarray, lane: np.record, number: int) -> np.record:
     return cohorts[np.uint64(lane.ring_start + (number & (lane.ring_size - 1)))]
 
 
 @helper
-def _begin(job: Job, tile: Any, lanes: np.ndarray, first: int) -> None:
+def _begin(job: Job, tile: np.record, lanes: np.ndarray, first: int) -> None:
     """Load the lanes into the tile, and open a cohort for the customers whose gaps will begin in this cycle."""
     decisions = job.decisions
     for j in range(len(lanes)):
@@ -104,7 +102,7 @@ def _fill(job: Job, out: np.ndarray, counters: np.ndarray, width: int, rows: int
 
 
 @helper
-def _draw(job: Job, tile: Any, lanes: np.ndarray, done: int, count: int) -> None:
+def _draw(job: Job, tile: np.record, lanes: np.ndarray, done: int, count: int) -> None:
     """Draw a block of both streams: for all the lanes at once, or lane by lane if their shapes differ."""
     width = len(lanes)
     for stream in range(2):
@@ -124,7 +122,7 @@ def _draw(job: Job, tile: Any, lanes: np.ndarray, done: int, count: int) -> None
 
 @helper
 def _price_customers(
-    tile: Any, lanes: np.ndarray, cohorts: np.ndarray, done: int, count: int, traces: np.ndarray
+    tile: np.record, lanes: np.ndarray, cohorts: np.ndarray, done: int, count: int, traces: np.ndarray
 ) -> None:
     """Give the block this cycle's arrival rate, except the leftovers, who keep their own cohort's rate and price."""
     width = len(lanes)
@@ -155,7 +153,7 @@ def _price_customers(
 
 
 @helper
-def _serve(tile: Any, width: int, count: int, warmup: int, recording: bool) -> None:
+def _serve(tile: np.record, width: int, count: int, warmup: int, recording: bool) -> None:
     """Lindley's recursion and the busy-period age for one block, in all the tile's lanes at once."""
     mean_service = load(tile.mean_service, 0)
     twin_mean_gap, twin_mean_service = load(tile.twin_mean_gap, 0), load(tile.twin_mean_service, 0)
@@ -200,7 +198,7 @@ def _serve(tile: Any, width: int, count: int, warmup: int, recording: bool) -> N
 
 
 @helper
-def _record(tile: Any, lanes: np.ndarray, done: int, count: int, traces: np.ndarray) -> None:
+def _record(tile: np.record, lanes: np.ndarray, done: int, count: int, traces: np.ndarray) -> None:
     for j in range(len(lanes)):
         for i in range(count):
             slot = i * len(lanes) + j
@@ -212,7 +210,7 @@ def _record(tile: Any, lanes: np.ndarray, done: int, count: int, traces: np.ndar
 
 
 @helper
-def _end_cycle(job: Job, tile: Any, lanes: np.ndarray, j: int, count: int, customers: int) -> float:
+def _end_cycle(job: Job, tile: np.record, lanes: np.ndarray, j: int, count: int, customers: int) -> float:
     """Admit everyone who has arrived by now, an arrival at this very instant too. Returns the cycle's duration."""
     lane, width = lanes[j], len(lanes)
     served = lane.served + customers
@@ -247,7 +245,7 @@ def _end_cycle(job: Job, tile: Any, lanes: np.ndarray, j: int, count: int, custo
 
 
 @helper
-def _report(job: Job, tile: Any, j: int, index: int, duration: float) -> None:
+def _report(job: Job, tile: np.record, j: int, index: int, duration: float) -> None:
     """Write a lane's accounts in the order of INFO_FIELDS, and its measurements."""
     lane, decisions = job.lanes[index], job.decisions
     model = job.models[lane.member]
