@@ -6,7 +6,7 @@ from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Shift, Space
-from goliq_gym.pool.kernel.period import admit, run_period
+from goliq_gym.pool.kernel.period import run_period
 from goliq_gym.pool.kernel.visitors import draw_visitors
 
 
@@ -44,8 +44,8 @@ def _play(job: Job, index: int, space: Space) -> bool:
     for number in range(2 * index, 2 * index + 2):
         system = job.systems[number]
         if system.periods == lane.periods:
-            joined = space.joined[: admit(space.visitors, np.int64(0), count, shift, space.joined)]
-            done &= run_period(model, system, job.in_service[number], job.queue, joined, shift, space, trace)
+            in_service, numbers = job.in_service[number], (np.int64(0), count)
+            done &= run_period(model, system, in_service, job.queue, space.visitors, numbers, shift, space, trace)
         shift, trace = Shift(begin, end, phase.servers, phase.price, phase.share), trace[:0]
     return done
 

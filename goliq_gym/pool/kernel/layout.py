@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_gym.kernel.ordering import PADDING
+from goliq_gym.kernel.ordering import room_for_times
 from goliq_gym.kernel.simd import WIDTH
 
 # The random streams. The first four are also the rows of an array of visitors.
@@ -64,12 +64,34 @@ class Shift(NamedTuple):
     share: float
 
 
+class Customer(NamedTuple):
+    """As in ``CUSTOMER``."""
+
+    arrival: float
+    service: float
+    patience: float
+    price: float
+    number: float
+
+
+class Line(NamedTuple):
+    """Customers from ``first`` to ``last``: those in ``queue``, or, if they are new, the ``visitors`` who ``joined``."""
+
+    queue: np.ndarray
+    visitors: np.ndarray
+    joined: np.ndarray
+    price: float
+    is_new: bool
+    first: int
+    last: int
+
+
 class Space(NamedTuple):
     """One thread's working arrays."""
 
     visitors: np.ndarray
     counters: np.ndarray
-    joined: np.ndarray
+    joined: np.ndarray  # The numbers of the visitors who join.
     free_at: np.ndarray  # When each rostered server is next free.
     unfinished: np.ndarray
 
@@ -95,8 +117,8 @@ def new_space(visitors: int, servers: int) -> Space:
     return Space(
         visitors=_aligned(DAYS * room).reshape(DAYS, room),
         counters=_aligned(room).view(np.uint64),
-        joined=np.empty(room, CUSTOMER),
-        free_at=_aligned(servers + PADDING),
+        joined=np.empty(room, np.uint64),
+        free_at=_aligned(room_for_times(servers)),
         unfinished=np.empty(servers + 1, SERVICE),
     )
 

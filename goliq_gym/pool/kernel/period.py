@@ -8,19 +8,31 @@ import numpy as np
 
 from goliq_gym.kernel.jit import helper
 from goliq_gym.kernel.ordering import fill_times, replace_least
-from goliq_gym.pool.kernel.layout import ARRIVALS, PATIENCES, SERVICES, UNIFORMS, Shift, Space
+from goliq_gym.pool.kernel.layout import ARRIVALS, PATIENCES, SERVICES, UNIFORMS, Customer, Line, Shift, Space
 
 
 @helper
-def admit(visitors: np.ndarray, first: int, last: int, shift: Shift, joined: np.ndarray) -> int:
-    """Copy those of these visitors who join at the shift's price. Returns how many."""
+def _admit(visitors: np.ndarray, first: int, last: int, share: float, joined: np.ndarray) -> int:
+    """Note which of these visitors join. Returns how many."""
     count = np.uint64(0)
     for i in range(np.uint64(first), np.uint64(last)):
-        customer = joined[count]
-        customer.arrival, customer.service = visitors[ARRIVALS, i], visitors[SERVICES, i]
-        customer.patience, customer.price, customer.number = visitors[PATIENCES, i], shift.price, i
-        count += np.uint64(visitors[UNIFORMS, i] < shift.share)
+        joined[count] = i
+        count += np.uint64(visitors[UNIFORMS, i] < share)
     return int(np.int64(count))
+
+
+@helper
+def _customer(line: Line, place: int) -> Customer:
+    if line.is_new:
+        visitors, i = line.visitors, line.joined[np.uint64(place)]
+        return Customer(visitors[ARRIVALS, i], visitors[SERVICES, i], visitors[PATIENCES, i], line.price, float(i))
+    kept = line.queue[np.uint64(place)]
+    return Customer(kept.arrival, kept.service, kept.patience, kept.price, kept.number)
+
+
+@helper
+def _from(line: Line, first: int) -> Line:
+    return Line(line.queue, line.visitors, line.joined, line.price, line.is_new, first, line.last)
 
 
 @helper
@@ -29,27 +41,33 @@ def run_period(
     system: np.record,
     in_service: np.ndarray,
     queue: np.ndarray,
-    joined: np.ndarray,
+    visitors: np.ndarray,
+    numbers: tuple[int, int],
     shift: Shift,
     space: Space,
     trace: np.ndarray,
 ) -> bool:
-    """Play a shift and write its books. Without room for those left waiting, return false and keep the state."""
+    """Play a shift for the visitors with these ``numbers``, from the first to before the second, and write its books.
+
+    Without room for those left waiting, return false and keep the state.
+    """
+    arrivals = _admit(visitors, numbers[0], numbers[1], shift.share, space.joined)
+    waiting = Line(queue, visitors, space.joined, shift.price, np.bool_(False), system.head, system.tail)
+    newcomers = Line(queue, visitors, space.joined, shift.price, np.bool_(True), np.int64(0), arrivals)
     free_at = _take_over(system, in_service, shift, space)
-    taken, free_at = _serve(model, system, queue[system.head : system.tail], free_at, shift, space, trace)
-    waiting = queue[system.head + taken : system.tail]
-    taken, free_at = _serve(model, system, joined, free_at, shift, space, trace)
-    newcomers = joined[taken:]
+    head, free_at = _serve(model, system, waiting, free_at, shift, space, trace)
+    first_left, free_at = _serve(model, system, newcomers, free_at, shift, space, trace)
+    waiting, newcomers = _from(waiting, head), _from(newcomers, first_left)
     # Half the room stays free, so that a line is seldom moved.
-    wanted = 2 * (len(waiting) + len(newcomers))
+    wanted = 2 * (waiting.last - waiting.first + newcomers.last - newcomers.first)
     if wanted > system.stop - system.start:
         system.wanted = wanted
         return False
-    _keep_waiting(model, system, queue, waiting, newcomers, shift, trace)
+    _keep_waiting(model, system, waiting, newcomers, shift, trace)
     _hand_over(system, in_service, shift, space)
 
-    system.arrivals = len(joined)
-    system.revenue += shift.price * len(joined)
+    system.arrivals = arrivals
+    system.revenue += shift.price * arrivals
     wages = model.wage * (shift.servers * (shift.end - shift.begin) + model.overtime * system.overtime)
     losses = model.holding_cost * system.waiting_time + model.abandonment_cost * system.abandoned
     system.profit = system.revenue - wages - losses
@@ -85,20 +103,20 @@ def _take_over(system: np.record, in_service: np.ndarray, shift: Shift, space: S
 def _serve(
     model: np.record,
     system: np.record,
-    customers: np.ndarray,
+    line: Line,
     free_at: float,
     shift: Shift,
     space: Space,
     trace: np.ndarray,
 ) -> tuple[int, float]:
-    """Take customers until no server frees up in this shift. Returns how many, and when the next server is free."""
+    """Take customers until no server frees up in this shift. Returns who is next, and when a server is free."""
     within, unfinished = model.answer_within, np.uint64(system.unfinished)
-    taken = started = answered = 0
+    place, started, answered = line.first, 0, 0
     waits = earlier_waits = work = 0.0
-    while taken < len(customers) and free_at < shift.end:
-        customer = customers[np.uint64(taken)]
+    while place < line.last and free_at < shift.end:
+        customer = _customer(line, place)
         arrival, length = customer.arrival, customer.service
-        taken += 1
+        place += 1
         if arrival + customer.patience < free_at:
             _leave(system, customer, shift, trace, started)
             continue
@@ -107,7 +125,7 @@ def _serve(
         free_at = replace_least(space.free_at, shift.servers, finish)
         space.unfinished[unfinished].finish, space.unfinished[unfinished].length = finish, length
         unfinished += np.uint64(finish > shift.end)
-        if arrival < shift.begin:
+        if not line.is_new:
             earlier_waits += shift.begin - arrival
         if trace.size:
             _note(trace, system.started + started + system.abandoned, customer, wait, 0.0)
@@ -120,11 +138,11 @@ def _serve(
     system.waiting_time += max(waits - earlier_waits, 0.0)
     system.busy_time += work
     system.completed_service += work
-    return taken, free_at
+    return place, free_at
 
 
 @helper
-def _leave(system: np.record, customer: np.record, shift: Shift, trace: np.ndarray, unbooked: int) -> None:
+def _leave(system: np.record, customer: Customer, shift: Shift, trace: np.ndarray, unbooked: int) -> None:
     if trace.size:
         _note(trace, system.started + unbooked + system.abandoned, customer, customer.patience, 1.0)
     system.abandoned += 1
@@ -134,7 +152,7 @@ def _leave(system: np.record, customer: np.record, shift: Shift, trace: np.ndarr
 
 
 @helper
-def _note(trace: np.ndarray, column: int, customer: np.record, wait: float, left: float) -> None:
+def _note(trace: np.ndarray, column: int, customer: Customer, wait: float, left: float) -> None:
     values = customer.arrival, wait, customer.service, customer.patience, customer.price, left, customer.number
     for row in range(len(values)):
         trace[row, np.uint64(column)] = values[row]
@@ -144,29 +162,28 @@ def _note(trace: np.ndarray, column: int, customer: np.record, wait: float, left
 def _keep_waiting(
     model: np.record,
     system: np.record,
-    queue: np.ndarray,
-    waiting: np.ndarray,
-    newcomers: np.ndarray,
+    waiting: Line,
+    newcomers: Line,
     shift: Shift,
     trace: np.ndarray,
 ) -> None:
     """Those who got no server wait for the next shift, unless their patience ends in this one."""
-    head, tail = system.tail - len(waiting), system.tail
-    if model.nobody_leaves and len(waiting) and system.start <= head and tail + len(newcomers) <= system.stop:
+    head, tail = waiting.first, waiting.last
+    if model.nobody_leaves and system.start <= head < tail and tail + newcomers.last - newcomers.first <= system.stop:
         # The line stays where it is, so a long one costs nothing.
-        system.waiting_time += len(waiting) * (shift.end - shift.begin)
-        waiting = waiting[:0]
+        system.waiting_time += (tail - head) * (shift.end - shift.begin)
+        waiting = _from(waiting, tail)
     else:
         head = tail = system.start
-    for is_new in range(2):
-        customers = newcomers if is_new else waiting
-        for i in range(len(customers)):
-            customer = customers[i]
+    for line in (waiting, newcomers):
+        for place in range(line.first, line.last):
+            customer = _customer(line, place)
             if customer.arrival + customer.patience < shift.end:
                 _leave(system, customer, shift, trace, np.int64(0))
             else:
                 system.waiting_time += shift.end - max(customer.arrival, shift.begin)
-                queue[tail] = customer
+                kept = line.queue[tail]
+                kept.arrival, kept.service, kept.patience, kept.price, kept.number = customer
                 tail += 1
     system.head, system.tail = head, tail
 

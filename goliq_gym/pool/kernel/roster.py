@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_gym.kernel.jit import entry_point
 from goliq_gym.pool.kernel.layout import LEFT, NUMBER, WAIT, Shift, Space
-from goliq_gym.pool.kernel.period import admit, run_period
+from goliq_gym.pool.kernel.period import run_period
 
 
 class Roster(NamedTuple):
@@ -32,8 +32,8 @@ def run_roster(roster: Roster, space: Space) -> None:
     for period in range(len(roster.edges) - 1):
         phase = roster.phases[period % len(roster.phases)]
         shift = Shift(roster.edges[period], roster.edges[period + 1], phase.servers, phase.price, phase.share)
-        count = admit(roster.visitors, roster.offsets[period], roster.offsets[period + 1], shift, space.joined)
-        run_period(model, system, roster.in_service, roster.queue, space.joined[:count], shift, space, trace)
+        numbers = roster.offsets[period], roster.offsets[period + 1]
+        run_period(model, system, roster.in_service, roster.queue, roster.visitors, numbers, shift, space, trace)
         books = system.profit, system.overtime, system.busy_time, float(system.arrivals)
         for row in range(len(books)):
             roster.books[row, period] = books[row]
