@@ -92,7 +92,7 @@ class Space(NamedTuple):
     visitors: np.ndarray
     counters: np.ndarray
     joined: np.ndarray  # The numbers of the visitors who join.
-    free_at: np.ndarray  # When each rostered server is next free.
+    free_at: np.ndarray  # For ordering the times at which the rostered servers are next free.
     unfinished: np.ndarray
 
 

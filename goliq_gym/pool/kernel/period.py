@@ -7,7 +7,7 @@ fewer than the rostered number are busy. One whose patience ends at that very mo
 import numpy as np
 
 from goliq_gym.kernel.jit import helper
-from goliq_gym.kernel.ordering import fill_times, replace_least
+from goliq_gym.kernel.ordering import Times, equal_times, replace_least
 from goliq_gym.pool.kernel.layout import ARRIVALS, PATIENCES, SERVICES, UNIFORMS, Customer, Line, Shift, Space
 
 
@@ -76,19 +76,19 @@ def run_period(
 
 
 @helper
-def _take_over(system: np.record, in_service: np.ndarray, shift: Shift, space: Space) -> float:
-    """Open the books with the services under way. Returns when the first rostered server is free.
+def _take_over(system: np.record, in_service: np.ndarray, shift: Shift, space: Space) -> Times:
+    """Open the books with the services under way. Returns when each rostered server is free.
 
     Nobody starts until fewer than the roster are busy, so the services that end first are the overtime.
     """
-    free_at = fill_times(space.free_at, shift.servers, shift.begin)
+    free_at = equal_times(space.free_at, shift.servers, shift.begin)
     overtime = work = lengths = 0.0
     unfinished = np.uint64(0)
     for i in range(system.busy):
         finish, length = in_service[i].finish, in_service[i].length
-        overtime += min(finish, free_at, shift.end) - shift.begin
-        if finish > free_at:
-            free_at = replace_least(space.free_at, shift.servers, finish)
+        overtime += min(finish, free_at.least, shift.end) - shift.begin
+        if finish > free_at.least:
+            free_at = replace_least(free_at, space.free_at, finish)
         work, lengths = work + (finish - shift.begin), lengths + length
         space.unfinished[unfinished].finish, space.unfinished[unfinished].length = finish, length
         unfinished += np.uint64(finish > shift.end)
@@ -104,25 +104,25 @@ def _serve(
     model: np.record,
     system: np.record,
     line: Line,
-    free_at: float,
+    free_at: Times,
     shift: Shift,
     space: Space,
     trace: np.ndarray,
-) -> tuple[int, float]:
-    """Take customers until no server frees up in this shift. Returns who is next, and when a server is free."""
+) -> tuple[int, Times]:
+    """Take customers until no server frees up in this shift. Returns who is next, and when the servers are free."""
     within, unfinished = model.answer_within, np.uint64(system.unfinished)
     place, started, answered = line.first, 0, 0
     waits = earlier_waits = work = 0.0
-    while place < line.last and free_at < shift.end:
+    while place < line.last and free_at.least < shift.end:
         customer = _customer(line, place)
         arrival, length = customer.arrival, customer.service
         place += 1
-        if arrival + customer.patience < free_at:
+        if arrival + customer.patience < free_at.least:
             _leave(system, customer, shift, trace, started)
             continue
-        start = arrival if arrival > free_at else free_at
+        start = arrival if arrival > free_at.least else free_at.least
         wait, finish = start - arrival, start + length
-        free_at = replace_least(space.free_at, shift.servers, finish)
+        free_at = replace_least(free_at, space.free_at, finish)
         space.unfinished[unfinished].finish, space.unfinished[unfinished].length = finish, length
         unfinished += np.uint64(finish > shift.end)
         if not line.is_new:

@@ -7,6 +7,7 @@ import numpy as np
 from goliq_gym.kernel.draws import CONSTANT, _uniform, counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.width import prefer_wide_vectors
 from goliq_gym.pool.kernel.layout import ARRIVALS, DAYS, PATIENCES, SERVICES, UNIFORMS, Space
 
 _PERIOD_STRIDE = 1_000_000_007  # More draws than any period has.
@@ -25,6 +26,7 @@ def draw_visitors(
     model: np.record, tables: np.ndarray, keys: np.ndarray, period: int, rate: float, space: Space
 ) -> int:
     """Write a period's visitors to the space. Returns their number, or minus the room that they need."""
+    prefer_wide_vectors()
     visitors, first = space.visitors, period * _PERIOD_STRIDE
     begin, end = period * model.period, (period + 1) * model.period
     if rate > 0 and model.methods[DAYS] != CONSTANT:
@@ -36,19 +38,22 @@ def draw_visitors(
         return 0
 
     times, mean_gap = visitors[ARRIVALS], 1.0 / rate
-    count, elapsed = 0, 0.0
-    while begin + elapsed < end:
-        expected = max(model.period - elapsed, 0.0) * rate
-        stop = count + WIDTH * (int(expected + 1.5 * math.sqrt(expected)) // WIDTH + 1)
+    count, gaps = 0, 0.0
+    while begin + gaps * mean_gap < end:
+        expected = max(model.period * rate - gaps, 0.0)
+        stop = count + WIDTH * (int(expected + 0.5 * math.sqrt(expected)) // WIDTH + 1)
         if stop + WIDTH > len(times):
             return -stop
-        _draw(model, tables, np.int64(ARRIVALS), counter(keys[ARRIVALS], first + count), times[count:stop], space)
-        while count < stop:
-            elapsed += times[np.uint64(count)] * mean_gap
-            if begin + elapsed >= end:
-                break
-            times[np.uint64(count)] = begin + elapsed
-            count += 1
+        block = times[count:stop]
+        _draw(model, tables, np.int64(ARRIVALS), counter(keys[ARRIVALS], first + count), block, space)
+        for i in range(len(block)):
+            gaps += block[i]
+            block[i] = gaps
+        for i in range(len(block)):
+            block[i] = begin + block[i] * mean_gap
+        count = stop
+    while count and times[count - 1] >= end:
+        count -= 1
 
     uniforms, whole_vectors = visitors[UNIFORMS], (count + WIDTH - 1) & -WIDTH
     if model.fixed_price:
