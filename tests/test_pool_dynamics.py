@@ -216,7 +216,7 @@ def test_arrivals_are_poisson_around_a_gamma_factor_for_each_day():
 
 
 def test_lanes_that_outgrow_their_room_equal_single_environments():
-    scenario = scenario_of(day_cv=2, mean_patience=math.inf, demand=g.LinearDemand(60, 5), server_bounds=(0, 40))
+    scenario = scenario_of(day_cv=2, mean_patience=math.inf, demand=g.LinearDemand(60, 5), plan=(12, 10))
     envs = started_vector(12, 5, POOL, scenario=scenario, record=True)
     singles = [started(5 + lane, POOL, scenario=scenario, record=True) for lane in range(12)]
     for actions in np.random.default_rng(0).uniform(-1, 0.3, (40, 12, 2)):
@@ -231,7 +231,11 @@ def test_lanes_that_outgrow_their_room_equal_single_environments():
 
 def test_memory_follows_the_queue_and_not_the_run():
     def sizes(scenario, servers):
-        env, action, found = started(0, POOL, scenario=scenario, max_episode_steps=-1), scenario.to_action(servers, 2), []
+        env, action, found = (
+            started(0, POOL, scenario=scenario, max_episode_steps=-1),
+            scenario.to_action(servers, 2),
+            [],
+        )
         for steps in (1000, 9000):
             waiting = [env.step(action)[4]["queue_length"] for _ in range(steps)][-1]
             found.append((len(pickle.dumps(env)), waiting))

@@ -11,9 +11,8 @@ from helpers import POOL, ROOT, started
 from PIL import ImageColor
 
 import goliq_gym as g
-from goliq_agents import View, play
+from goliq_agents import Agent, View, play
 from goliq_agents.storage import build_view, describe_view
-from goliq_baselines import FixedAgent
 from goliq_gym.interface.canvas import BLUE, ORANGE
 from goliq_gym.pool.world import PoolWorld
 
@@ -116,9 +115,13 @@ def test_a_day_is_the_profile_unless_it_is_given():
 
 
 def test_the_price_response_does_not_give_the_level_away():
-    small, large = (View.of(g.load_scenario(OWN, demand=g.ExponentialDemand(size, 4)), ["price_response"]) for size in (2, 8))
+    small, large = (
+        View.of(g.load_scenario(OWN, demand=g.ExponentialDemand(size, 4)), ["price_response"]) for size in (2, 8)
+    )
     assert small == large
-    assert np.interp(5, np.linspace(1, 20, len(small.price_response)), small.price_response) == pytest.approx(1 / math.e, 1e-4)
+    assert np.interp(5, np.linspace(1, 20, len(small.price_response)), small.price_response) == pytest.approx(
+        1 / math.e, 1e-4
+    )
     for hidden in ("demand", "profile", "arrival_rates", "plan", "mean_service"):
         assert not hasattr(small, hidden)
 
@@ -131,8 +134,14 @@ def test_actions_round_to_the_nearest_server():
 
 
 def test_a_runs_measures_match_the_exact_ones():
+    class Steady(Agent):
+        worlds = ("pool",)
+
+        def learn(self, observations, rewards):
+            """It keeps its start."""
+
     world, value = PoolWorld(g.POOL_PRESETS["clinic"]), g.evaluate_plan("clinic", 14)
-    history = play(FixedAgent("clinic", 14, 200, runs=100), "clinic", 2400)
+    history = play(Steady("clinic", 100, start=(14, 200)), "clinic", 2400)
     measures = world.measures(history.totals, history.member)
     for name in ("service_level", "abandoned", "mean_wait"):
         assert measures[name].mean() == pytest.approx(getattr(value, name), rel=0.02)

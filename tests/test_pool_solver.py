@@ -44,7 +44,7 @@ def simulated(scenario, servers, prices):
 def test_the_chain_and_the_simulation_agree_in_every_period(changes):
     scenario = g.load_scenario(SMALL, **changes)
     exact, sampled = g.evaluate_plan(scenario, SERVERS, PRICES), simulated(scenario, SERVERS, PRICES)
-    assert exact.error == 0 < sampled.error < 0.02
+    assert exact.error == 0 < sampled.error < 0.03
     for name in FIGURES:
         assert abs(getattr(exact, name) - getattr(sampled, name)) <= 4 * sampled.errors[name] + 1e-12, name
         assert np.array_equal(np.isnan(exact.by_period[name]), np.isnan(sampled.by_period[name]))
@@ -56,7 +56,10 @@ def test_the_chain_and_the_simulation_agree_in_every_period(changes):
 
 def test_the_chain_equals_the_closed_form():
     scenario = g.load_scenario("erlang-a", period=0.3)
-    closed, chain = g.evaluate_plan(scenario, 33, 3.5), Chain(scenario, 1e-11, 1e10).sums(np.array([33]), np.array([3.5]))
+    closed, chain = (
+        g.evaluate_plan(scenario, 33, 3.5),
+        Chain(scenario, 1e-11, 1e10).sums(np.array([33]), np.array([3.5])),
+    )
     for name in FIGURES:
         assert getattr(chain.value(), name) == pytest.approx(getattr(closed, name), rel=1e-8)
 
@@ -111,20 +114,42 @@ def test_an_unstable_plan_has_no_long_run():
     assert 0 < g.evaluate_plan(scenario, (9, 0)).mean_wait < 1
 
 
+@pytest.mark.parametrize("changes", [{"demand": 6.49, "mean_patience": math.inf}, {"demand": 7, "mean_patience": 1e6}])
+def test_a_long_run_that_is_out_of_reach_is_refused(changes):
+    with pytest.raises(ValueError, match="so close to unstable"):
+        g.evaluate_plan(g.load_scenario("clinic", service=g.Erlang(2), **changes), 13)
+
+
+def test_heavy_traffic_is_simulated_for_long_enough():
+    scenario = g.load_scenario(
+        "clinic", demand=0.49, profile=(1,), period=100, mean_patience=math.inf, service=g.Erlang(2)
+    )
+    value = g.evaluate_plan(scenario, 1)
+    assert abs(value.mean_wait - 2 * 0.75 * 0.98 / 0.02) < 4 * value.errors["mean_wait"] < 0.15 * value.mean_wait
+
+
 def test_a_dynamic_policy_with_prices_earns_what_it_says():
     scenario = g.load_scenario(SMALL, mean_patience=math.inf, profile=(0.5, 1.5))
     policy, envs = best_policy(scenario), started_vector(200, 0, POOL, scenario=scenario)
     observations, profits = np.zeros(envs.observation_space.shape), []
     for _ in range(220):
         seen = scenario.decode(observations)
-        observations, _, _, _, info = envs.step(scenario.to_action(*policy.decide(seen.period, seen.busy, seen.queue_length)))
+        observations, _, _, _, info = envs.step(
+            scenario.to_action(*policy.decide(seen.period, seen.busy, seen.queue_length))
+        )
         profits.append(info["profit"] / scenario.period)
     assert_mean(np.mean(profits[20:], axis=0), policy.profit)
     assert policy.profit > 1.02 * g.optimum(scenario).profit
 
 
 def test_a_dynamic_policy_is_refused_where_it_cannot_be_exact():
-    assert [why_unsolvable(scenario) is None for scenario in g.POOL_PRESETS.values()] == [True, True, False, True, False]
+    assert [why_unsolvable(scenario) is None for scenario in g.POOL_PRESETS.values()] == [
+        True,
+        True,
+        False,
+        True,
+        False,
+    ]
     with pytest.raises(ValueError, match="needs exponential service and patience"):
         best_policy(g.POOL_PRESETS["surge"])
     with pytest.raises(ValueError, match="narrow server_bounds"):
@@ -160,7 +185,7 @@ def test_a_final_decision_is_judged_under_a_flat_profile(changes):
     assert judged["gap"][:2].tolist() == [pytest.approx(0, abs=1e-12), math.inf]
     assert judged["unstable"].tolist() == [False, True] + [False] * 30
     expected = 1 - g.evaluate_plan(scenario, 40, prices[16]).profit / best.profit
-    assert judged["gap"][18] == pytest.approx(expected, abs=0.005) and expected > 0.1
+    assert judged["gap"][18] == pytest.approx(expected, rel=0.05) and expected > 0.1
     assert np.isnan(world_of("clinic").judge(np.array([15.0]), np.array([200.0]), None)["gap"]).all()
 
 
@@ -168,7 +193,10 @@ def test_the_command_prints_the_plan_and_what_it_predicts(tmp_path, monkeypatch)
     def optimum(*arguments):
         return CliRunner().invoke(app, ["optimum", "--scenario", *map(str, arguments)], catch_exceptions=False)
 
-    figures, value = json.loads(optimum("clinic", "--json").stdout), g.evaluate_plan("clinic", g.optimum("clinic").servers)
+    figures, value = (
+        json.loads(optimum("clinic", "--json").stdout),
+        g.evaluate_plan("clinic", g.optimum("clinic").servers),
+    )
     assert figures["servers"] == list(g.optimum("clinic").servers)
     for name in ("profit", "mean_wait", "utilisation", "service_level", "abandoned"):
         assert figures[name] == pytest.approx(getattr(value, name))

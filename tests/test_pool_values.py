@@ -145,7 +145,7 @@ def test_profit_a_day(name, fixed, dynamic):
     prices, days = np.full(scenario.periods, scenario.price_bounds[0]), 5 if name == "calls" else 15
 
     def assert_played(decide, profit):
-        sums = totals(scenario, decide, days * scenario.periods, 2 * scenario.periods, 40 if name == "calls" else 400)
+        sums = totals(scenario, decide, days * scenario.periods, 2 * scenario.periods, 40 if name == "calls" else 600)
         assert_mean(sums["profit"] / days, profit)
         assert standard_error(sums["profit"] / days) < 35
         return sums["regret"] / days
@@ -173,12 +173,12 @@ def test_the_stored_profit_of_a_simulated_preset(name):
 
 
 @pytest.mark.parametrize("patience", [0.01, 1, 50, 1e6])
-@pytest.mark.parametrize(("rate", "servers"), [(0, 3), (2, 0), (0.01, 40), (3, 4), (9, 4), (900, 2), (190, 200)])
+@pytest.mark.parametrize(("rate", "servers"), [(0, 3), (2, 0), (0.01, 40), (3, 4), (9, 4), (900, 2), (190, 200), (199.99, 200)])
 def test_erlang_a_against_a_sum_over_the_states(rate, servers, patience):
     if rate >= servers and rate * patience > 1e5:
         assert steady_state(rate, servers, 1, patience).abandoned == pytest.approx(1 - servers / rate)
         return
-    present = np.arange(100_000)
+    present = np.arange(150_000)
     waiting = np.maximum(present - servers, 0)
     with np.errstate(divide="ignore"):
         logs = np.append(0, np.cumsum(np.log(rate / (np.minimum(present, servers) + waiting / patience)[1:])))

@@ -11,6 +11,7 @@ from goliq_gym.pool.kernel.chain import Earnings, Rates, advance, look_back, new
 from goliq_gym.pool.plans import TooLargeError
 from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.pool.world import PoolWorld
+from goliq_gym.scenario_file import ScenarioLike, load_as
 
 MAX_TABLE_CELLS = 10_000_000
 MAX_UPDATES = 1e11  # Of one state: a minute or two.
@@ -51,9 +52,10 @@ def why_unsolvable(scenario: PoolScenario) -> str | None:
     return _TOO_LARGE if too_slow or _cells(scenario, width) > MAX_TABLE_CELLS else None
 
 
-def best_policy(scenario: PoolScenario) -> DynamicPolicy:
+def best_policy(scenario: ScenarioLike) -> DynamicPolicy:
     """Solve a Markov pool. The line's room grows until the policy fills it less than 1e-8 of the time."""
-    return (_solve if PoolWorld(scenario).has_function else _remembered)(scenario)
+    pool = load_as(PoolScenario, scenario, "best_policy")
+    return (_solve if PoolWorld(pool).has_function else _remembered)(pool)
 
 
 def _solve(scenario: PoolScenario) -> DynamicPolicy:

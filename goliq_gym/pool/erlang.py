@@ -98,21 +98,27 @@ def _erlang_a(
 
     def served_after(time: np.ndarray | float) -> np.ndarray:
         """Of those who find the pool full, the share whose service starts later than this."""
-        later = y * np.exp(-time / patience)
-        return x / (x + 1) * np.exp(_log_series(x + 1, later) - log_busy + y - later - (x + 1) * time / patience)
+        time = time / patience
+        decay = -y * np.expm1(-time) - (x + 1) * time
+        return x / (x + 1) * np.exp(_log_series(x + 1, y * np.exp(-time)) - log_busy + decay)
 
-    served = served_after(0.0)
+    # Two forms of one share. Each keeps its digits where the other loses them.
+    served = np.where(_is_light(x, y) | (y < 1), served_after(0.0), -x / y * np.expm1(-log_busy))
     abandoned = waits * np.maximum(1 - served, 0.0)
     in_time = served - served_after(within) if within.any() else 0.0
     return Steady(waits, abandoned * patience, abandoned, 1 - waits + waits * in_time)
+
+
+def _is_light(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Where y is far below x, the gamma function's form of the series cancels badly, and the series itself is quick."""
+    return y <= x - 4 * np.sqrt(x)
 
 
 def _log_series(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The log of 1 + y / (x + 1) + y**2 / ((x + 1) (x + 2)) + ..."""
     from scipy import special
 
-    # The gamma function's form cancels badly where y is far below x. There the series is quick.
-    quick = y <= x - 4 * np.sqrt(x)
+    quick = _is_light(x, y)
     result = np.where(x > 0, np.log(special.gammainc(x, y)) + y + special.gammaln(x + 1) - special.xlogy(x, y), y)
     x, y = x[quick, None], y[quick, None]
     total, term, done = np.ones(len(x)), np.ones((len(x), 1)), 0

@@ -10,10 +10,11 @@ from goliq_gym.pool.controls import MAX_SERVERS
 from goliq_gym.pool.erlang import steady_profit, steady_state
 from goliq_gym.pool.plans import PlanValue, PoolOptimum, Sums, TooLargeError, check_plan
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.settling import period_cost, settles, settling_periods
 from goliq_gym.scenario_file import ScenarioLike, load_as
 
 _REPLICATIONS, _VISITORS = 20, 400_000
-_TOLERANCE, _MOST_UPDATES = 1e-11, 3e10
+_TOLERANCE, _MOST_UPDATES = 1e-11, 2e10
 _SAFE_SHARE = 0.99  # Of a capacity that is only estimated.
 _JUDGING_VISITORS, _JUDGED_PRICES = 200_000, 9
 
@@ -27,7 +28,8 @@ def evaluate_plan(scenario: ScenarioLike, servers: ArrayLike, prices: ArrayLike 
         prices: The same, within ``price_bounds``. A fixed price may be left out.
 
     Raises:
-        ValueError: If nobody leaves and the servers cannot keep up, so that there is no long run.
+        ValueError: If nobody leaves and the servers cannot keep up, so that there is no long run, or if it is
+            too far off to simulate.
     """
     pool = load_as(PoolScenario, scenario, "evaluate_plan")
     plan = check_plan(servers, prices, pool.periods, (0, MAX_SERVERS), pool.price_bounds)
@@ -35,8 +37,8 @@ def evaluate_plan(scenario: ScenarioLike, servers: ArrayLike, prices: ArrayLike 
 
 
 def plan_value(scenario: PoolScenario, servers: np.ndarray, prices: np.ndarray, effort: float = 1.0) -> PlanValue:
-    """``effort`` multiplies the length of a simulation."""
-    _check_stable(scenario, servers, prices)
+    """``effort`` multiplies the replications of a simulation."""
+    capacity = _capacity(scenario, servers, prices)
     if scenario.is_markov and not (np.ptp(servers) or np.ptp(prices) or np.ptp(scenario.profile)):
         return _steady_sums(scenario, servers[0], prices[0]).value()
     from goliq_gym.pool.markov import Chain  # These load numba.
@@ -45,9 +47,15 @@ def plan_value(scenario: PoolScenario, servers: np.ndarray, prices: np.ndarray, 
     if scenario.is_markov:
         with contextlib.suppress(TooLargeError):
             return Chain(scenario, _TOLERANCE, _MOST_UPDATES).sums(servers, prices).value()
+    if not settles(scenario, capacity, prices):
+        raise TooLargeError(
+            "the plan is so close to unstable that its long run is out of reach; add servers, raise the top of "
+            "server_bounds, or shorten mean_patience"
+        )
+    visitors = max(_VISITORS, settling_periods(scenario, capacity, prices) * period_cost(scenario))
     # The seeds differ from the search's, whose own sample flatters the plan that it chose.
-    seeds = range(1, 1 + math.ceil(_REPLICATIONS * max(effort, 1.0)))
-    batches = [Sample(scenario, _VISITORS * min(effort, 1.0), seed).sums(servers, prices) for seed in seeds]
+    seeds = range(1, 1 + math.ceil(_REPLICATIONS * effort))
+    batches = [Sample(scenario, visitors, seed).sums(servers, prices) for seed in seeds]
     return Sums._make(np.array(column) for column in zip(*batches, strict=True)).value()
 
 
@@ -89,14 +97,16 @@ def _steady_sums(scenario: PoolScenario, servers: int, price: float) -> Sums:
     return Sums._make(np.full((1, scenario.periods), value, float) for value in sums)
 
 
-def _check_stable(scenario: PoolScenario, servers: np.ndarray, prices: np.ndarray) -> None:
-    load = scenario.lasting_load(prices)
-    if not load or load < servers.mean():
-        return
-    from goliq_gym.pool.sample import saturated_load
+def _capacity(scenario: PoolScenario, servers: np.ndarray, prices: np.ndarray) -> float:
+    """The mean number of servers, with their overtime where that decides whether the plan keeps up."""
+    capacity = float(servers.mean())
+    if np.ptp(servers) and not settles(scenario, capacity, prices):
+        from goliq_gym.pool.sample import saturated_load
 
-    if load >= servers.max() or load >= _SAFE_SHARE * saturated_load(scenario, servers):
+        capacity = max(capacity, _SAFE_SHARE * saturated_load(scenario, servers))
+    if (load := scenario.lasting_load(prices)) and load >= capacity:
         raise ValueError(
             f"nobody leaves and the plan is not stable: its prices keep {load:.4g} servers busy on average, and it has "
             f"{servers.mean():.4g}; add servers, raise the prices, or give a mean_patience"
         )
+    return capacity

@@ -80,7 +80,7 @@ class Chain:
     def _settle(self, servers: np.ndarray, prices: np.ndarray) -> tuple[list[Rates], np.recarray]:
         """Run until a period ends as it did one cycle before. The rest of the cycle then repeats too."""
         scenario, count = self._scenario, len(servers)
-        self._allowed = self.updates + self._most_updates
+        self._allowed = self.updates + self._most_updates / 4  # What follows it costs a few times as much.
         arrivals, roster = scenario.arrival_rates(prices).tolist(), servers.astype(int).tolist()
         rates = [Rates(rate, self._service, self._leaving, c) for rate, c in zip(arrivals, roster, strict=True)]
         if max(roster) >= len(self._grid):
@@ -100,6 +100,7 @@ class Chain:
             change += abs(now.waiting_time - before.waiting_time) / scenario.period
             if sound > count and change <= allowed_change * (1 + now.busy + now.waiting):
                 break
+        self._allowed += 3 * self._most_updates / 4
         return rates, np.array(passages, _PASSAGE).view(np.recarray)
 
     def _starts(self, rates: list[Rates], wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from goliq_gym.pool.erlang import steady_profit
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.settling import settles
 from goliq_gym.support.search import maximise
 
 _LEVELS = 24
-HIGHEST_LOAD = 0.995  # Per rostered server, where nobody leaves. Closer to 1, no evaluation settles.
 
 
 def steady_optimum(scenario: PoolScenario, multipliers: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,14 +49,11 @@ def lagged_plan(scenario: PoolScenario) -> tuple[np.ndarray, np.ndarray]:
     levels = np.unique(lagged) if scenario.periods <= _LEVELS else np.linspace(lagged.min(), lagged.max(), _LEVELS)
     servers, prices = (np.interp(lagged, levels, best) for best in steady_optimum(scenario, levels, points=17))
     servers, top = np.rint(servers), scenario.server_bounds[1]
-    while not keeps_up(scenario, servers, prices) and servers.min() < top:
+    while not settles(scenario, servers.mean(), prices) and servers.min() < top:
         servers = np.minimum(servers + math.ceil(0.01 * servers.mean() + 0.5), top)
-    return servers, prices if keeps_up(scenario, servers, prices) else np.full(len(prices), scenario.price_bounds[1])
-
-
-def keeps_up(scenario: PoolScenario, servers: np.ndarray, prices: np.ndarray) -> bool:
-    """Whether the plan is stable with a margin, even without overtime."""
-    return scenario.lasting_load(prices) <= HIGHEST_LOAD * servers.mean()
+    if not settles(scenario, servers.mean(), prices):
+        prices = np.full(len(prices), scenario.price_bounds[1])
+    return servers, prices
 
 
 def _lagged_profile(scenario: PoolScenario) -> np.ndarray:

@@ -12,9 +12,9 @@ from goliq_gym.pool.kernel.visitors import draw_periods
 from goliq_gym.pool.plans import Sums, TooLargeError
 from goliq_gym.pool.replay import Crowd, Outcome
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.settling import PERIOD_COST, period_cost
 
 MAX_VISITORS = 20_000_000
-_PERIOD_COST = 12  # In visitors.
 _VISITOR_UPDATES = 24  # What a visitor costs, in the Markov chain's updates of one state.
 _SATURATING_VISITORS = 400_000
 
@@ -29,12 +29,11 @@ class Sample:
     def __init__(self, scenario: PoolScenario, visitors: float, seed: int) -> None:
         self._scenario, generator = scenario, np.random.default_rng(seed)
         rates = scenario.arrival_rates(scenario.price_bounds[0])
-        # Each period also takes over the services under way.
-        cost = rates.mean() * (scenario.period + scenario.mean_service) + _PERIOD_COST
+        cost = period_cost(scenario)
         self._warmup = math.ceil(max(0.05 * visitors / cost, _memory(scenario, visitors / cost)))
         self._cycles = max(1, int(visitors / cost / scenario.periods))
         count = self._warmup + self._cycles * scenario.periods
-        _check_size(count * (rates.mean() * scenario.period + _PERIOD_COST), count * cost)
+        _check_size(count * (rates.mean() * scenario.period + PERIOD_COST), count * cost)
         self._cost, self.updates = count * cost * _VISITOR_UPDATES, 0.0
         self._crowd = _draw(scenario, np.resize(rates, count) * _day_factors(scenario, count, generator), generator)
 
@@ -68,7 +67,7 @@ class Sample:
     def _to_the_end(self, servers: np.ndarray, prices: np.ndarray) -> Outcome:
         """Go on without new arrivals, who would change no earlier wait, until every wait has ended."""
         extra, shares = self._warmup + len(servers), joining_share(self._scenario, prices)
-        while extra * _PERIOD_COST < MAX_VISITORS:
+        while extra * PERIOD_COST < MAX_VISITORS:
             outcome = _prolonged(self._crowd, extra, self._scenario.period).meet(servers, prices, shares)
             if np.isfinite(outcome.waits).sum() == outcome.arrivals.sum():
                 return outcome
@@ -83,9 +82,9 @@ class Sample:
 def saturated_load(scenario: PoolScenario, servers: np.ndarray) -> float:
     """The mean number busy if the line never ends. Services that run past a shift add to the roster's."""
     most = servers.max() * scenario.period / scenario.mean_service  # Served in a period.
-    cost = 2 * most + servers.max() + _PERIOD_COST
+    cost = 2 * most + servers.max() + PERIOD_COST
     count = 2 * len(servers) * math.ceil(_SATURATING_VISITORS / cost / len(servers))
-    _check_size(count * (2 * most + _PERIOD_COST), count * cost)
+    _check_size(count * (2 * most + PERIOD_COST), count * cost)
     crowd = _draw(scenario, np.full(count, 2 * most / scenario.period), np.random.default_rng(0))
     return float(crowd.meet(servers, waits=False).busy_time[count // 2 :].mean()) / scenario.period
 

@@ -160,9 +160,10 @@ class PoolScenario(PoolBounds):
             )
 
     def _check_plan(self) -> None:
-        if not isinstance(self.plan, list | tuple | np.ndarray) or np.isscalar(self.plan) or len(self.plan) != 2:
+        pair = self.plan.tolist() if isinstance(self.plan, np.ndarray) else self.plan
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise ValueError(f"plan must be a pair (servers, prices), each by period, got {reprlib.repr(self.plan)}")
-        plan = check_plan(self.plan[0], self.plan[1], self.periods, self.server_bounds, self.price_bounds)
+        plan = check_plan(pair[0], pair[1], self.periods, self.server_bounds, self.price_bounds)
         if (load := self.lasting_load(plan.prices)) and load >= max(plan.servers):
             raise ValueError(
                 f"nobody leaves and the plan is not stable: its prices keep {load:.4g} servers busy on average; "

@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from goliq_gym.pool.pointwise import keeps_up
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.settling import settles
 
 # Steps of the servers in a period and in the next: alone, moved from one to the other, and together.
 _SINGLE_MOVES = ((1, 0), (-1, 0))
@@ -68,7 +68,7 @@ class Search:
         servers, prices = np.clip(servers, *self._scenario.server_bounds), np.clip(prices, *self._scenario.price_bounds)
         if (servers == self.best.servers).all() and (prices == self.best.prices).all():
             return self.best
-        if not keeps_up(self._scenario, servers, prices):
+        if not settles(self._scenario, servers.mean(), prices):
             return Trial(servers, prices, np.full(len(servers), -np.inf))
         return Trial(servers, prices, self._evaluator.profits(servers, prices))
 

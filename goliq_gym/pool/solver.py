@@ -48,7 +48,7 @@ def _search(scenario: PoolScenario, effort: float) -> tuple[np.ndarray, np.ndarr
     markov = dataclasses.replace(scenario, service=Exponential(), patience=Exponential(), day_cv=0.0)
     (servers, prices), search = lagged_plan(markov), None
     with contextlib.suppress(TooLargeError):
-        chain = Chain(markov, _TOLERANCE, most_updates=4 * share * budget / _FEWEST_EVALUATIONS)
+        chain = Chain(markov, _TOLERANCE, most_updates=16 * share * budget / _FEWEST_EVALUATIONS)
         search = Search(markov, chain, servers, prices, _EXACT_PRICE_STEP)
         search.run(share * budget, lambda done: report(share * done, "searching the Markov chain"), spread=0.0)
         if scenario.is_markov:

@@ -75,7 +75,7 @@ class Customer(NamedTuple):
 
 
 class Line(NamedTuple):
-    """Customers from ``first`` to ``last``: those in ``queue``, or, if they are new, the ``visitors`` who ``joined``."""
+    """Places from ``first`` to before ``last``: in ``queue``, or among the ``visitors`` who just ``joined``."""
 
     queue: np.ndarray
     visitors: np.ndarray

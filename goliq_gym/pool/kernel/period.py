@@ -52,8 +52,8 @@ def run_period(
     Without room for those left waiting, return false and keep the state.
     """
     arrivals = _admit(visitors, numbers[0], numbers[1], shift.share, space.joined)
-    waiting = Line(queue, visitors, space.joined, shift.price, np.bool_(False), system.head, system.tail)
-    newcomers = Line(queue, visitors, space.joined, shift.price, np.bool_(True), np.int64(0), arrivals)
+    waiting = Line(queue, visitors, space.joined, shift.price, False, system.head, system.tail)
+    newcomers = Line(queue, visitors, space.joined, shift.price, True, 0, arrivals)
     free_at = _take_over(system, in_service, shift, space)
     head, free_at = _serve(model, system, waiting, free_at, shift, space, trace)
     first_left, free_at = _serve(model, system, newcomers, free_at, shift, space, trace)
