@@ -6,14 +6,14 @@ import pickle
 import ciw
 import numpy as np
 import pytest
-from helpers import POOL, assert_mean, started, started_vector
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pool_events import simulate
 
 import goliq_gym as g
 from goliq_gym.pool.kernel import simulator
 from goliq_gym.pool.replay import replay
+from helpers import POOL, assert_mean, started, started_vector
+from pool_events import simulate
 
 PERIODS = 60
 BASE = {

@@ -7,7 +7,6 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import POOL, ROOT, started
 from PIL import ImageColor
 
 import goliq_gym as g
@@ -15,6 +14,7 @@ from goliq_agents import Agent, View, play
 from goliq_agents.storage import build_view, describe_view
 from goliq_gym.interface.canvas import BLUE, ORANGE
 from goliq_gym.pool.world import PoolWorld
+from helpers import POOL, ROOT, started
 
 OWN = g.PoolScenario(
     demand=g.LinearDemand(30, 1),

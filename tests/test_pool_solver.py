@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 import pytest
-from helpers import POOL, assert_mean, started_vector
 from typer.testing import CliRunner
 
 import goliq_gym as g
@@ -17,6 +16,7 @@ from goliq_gym.pool.markov import Chain
 from goliq_gym.pool.plans import FIGURES
 from goliq_gym.pool.sample import Sample
 from goliq_gym.scenario_file import world_of
+from helpers import POOL, assert_mean, started_vector
 
 SMALL = g.PoolScenario(
     demand=g.LinearDemand(8, 0.5),

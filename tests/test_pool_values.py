@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from helpers import POOL, assert_mean, standard_error, started_vector
 
 import goliq_gym as g
 from goliq_gym.pool.dynamic import best_policy
 from goliq_gym.pool.erlang import steady_profit, steady_state
+from helpers import POOL, assert_mean, standard_error, started_vector
 
 CLINIC_PLAN = [7, 5, 6, 6, 7, 9, 11, 13, 15, 17, 19, 20, 21, 22, 21, 21, 20, 18, 17, 13, 13, 9, 9, 6]
 
@@ -173,7 +173,9 @@ def test_the_stored_profit_of_a_simulated_preset(name):
 
 
 @pytest.mark.parametrize("patience", [0.01, 1, 50, 1e6])
-@pytest.mark.parametrize(("rate", "servers"), [(0, 3), (2, 0), (0.01, 40), (3, 4), (9, 4), (900, 2), (190, 200), (199.99, 200)])
+@pytest.mark.parametrize(
+    ("rate", "servers"), [(0, 3), (2, 0), (0.01, 40), (3, 4), (9, 4), (900, 2), (190, 200), (199.99, 200)]
+)
 def test_erlang_a_against_a_sum_over_the_states(rate, servers, patience):
     if rate >= servers and rate * patience > 1e5:
         assert steady_state(rate, servers, 1, patience).abandoned == pytest.approx(1 - servers / rate)
