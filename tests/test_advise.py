@@ -6,7 +6,7 @@ import pytest
 
 import goliq_gym as g
 from goliq_experiments import advise
-from goliq_experiments.comparison.entrants import BUILT_IN
+from goliq_experiments.comparison.built_in import BUILT_IN
 from goliq_experiments.operations.advice import ADVISERS
 from helpers import goliq, started
 
@@ -70,7 +70,7 @@ def test_clock_times_across_midnight(tmp_path, pattern):
     origin = dt.datetime(2024, 3, 1, 23, 59, 30)
     for rows in cycle_logs(infos, customers, "live"):
         log = write(tmp_path / "log.csv", rows, lambda time: f"{origin + dt.timedelta(seconds=time):{pattern}}")
-        advice = advise("mm1", tmp_path / "state.json", log)
+        advice = advise("mm1", tmp_path / "state.json", log, agent="goliq-auto")
     assert (advice.mu, advice.price) == pytest.approx((infos[CYCLES]["mu"], infos[CYCLES]["price"]), rel=1e-3)
 
 
@@ -121,16 +121,11 @@ def test_a_reopened_queue_does_not_count_the_night_as_a_gap(state, tmp_path):
 
 
 def test_a_state_belongs_to_its_agent_and_scenario(state):
-    with pytest.raises(ValueError, match="belongs to goliq-auto"):
+    with pytest.raises(ValueError, match="belongs to goliq-adaptive"):
         advise("mm1", state, agent="goliq")
     with pytest.raises(ValueError, match="other bounds"):
         advise("mh2", state)
     assert advise(g.load_scenario(service=g.Erlang(2)), state).cycle == 2
-
-
-def test_a_log_in_another_unit_is_pointed_out(state, tmp_path):
-    advice = advise("mm1", state, write(tmp_path / "slow.csv", [[200, 200, 260], [300, 300, 350], [400, 400, 470]]))
-    assert "unit of time" in advice.warnings[-1]
 
 
 def test_the_command(tmp_path):
@@ -139,4 +134,4 @@ def test_the_command(tmp_path):
     assert [first[key] for key in ("cycle", "mu", "price", "customers")] == pytest.approx([1, 10.85, 5.85, 10])
     printed = goliq(*arguments, write(tmp_path / "log.csv", FIRST)).stdout
     assert "mean_wait         0.05\n" in printed
-    assert "Cycle 2, from goliq-auto: capacity" in printed
+    assert "Cycle 2, from goliq-adaptive: capacity" in printed

@@ -3,7 +3,6 @@ import json
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,8 +10,7 @@ from hypothesis import strategies as st
 import goliq_gym as g
 from goliq_experiments import compare, fit
 from goliq_experiments.tables import sources
-from goliq_experiments.tables.clock import parse_clock
-from goliq_experiments.tables.table import Column
+from goliq_experiments.tables.clock import parse_times
 from helpers import goliq, started
 
 ORIGIN = dt.datetime(2024, 1, 12, 23, 40)
@@ -112,12 +110,16 @@ def test_a_workbook_with_real_dates_and_durations(tmp_path):
     book.save(path := tmp_path / "log.xlsx")
     assert_reads(fit(path))
     book.active["B6"] = "soon"
-    book.create_sheet("Notes").append(["x"])
+    for row in (["Exported", dt.date(2024, 1, 13)], ["Version", 2]):
+        (book["Notes"] if "Notes" in book else book.create_sheet("Notes")).append(row)
     book.save(path)
-    with pytest.raises(ValueError, match="--sheet, from: Sheet, Notes"):
-        fit(path)
     with pytest.raises(ValueError, match="row 6, column 'Service': 'soon'"):
-        fit(path, sheet="Sheet")
+        fit(path)
+    book.copy_worksheet(book.active).title = "Tuesday"
+    book.save(path)
+    with pytest.raises(ValueError, match=r"--sheet, from: Sheet, Tuesday$"):
+        fit(path)
+    assert fit(path, sheet="Tuesday", skip_bad=True).service["count"] == len(SERVICES) - 1
 
 
 @pytest.mark.parametrize("header", ["", "minutes\n", "Theatre 2\n\nminutes\n"])
@@ -141,14 +143,14 @@ def test_shuffled_times_of_day_around_midnight(tmp_path_factory, order):
 
 @settings(derandomize=True, deadline=None)
 @given(st.from_regex(r"[0-9]{2}:[0-6][0-9]:[0-6][0-9x][.,:][0-9é]{3}", fullmatch=True))
-def test_a_time_reads_the_same_among_aligned_times_as_among_others(text):
-    def outcome(neighbour):
-        try:
-            return round(parse_clock(Column("time", pd.Series([neighbour, text], dtype=object)), "hh:mm")[1], 6)
-        except ValueError as error:
-            return str(error)
-
-    assert outcome("01:02:03.456") == outcome("1:02:03")
+def test_a_time_reads_as_the_standard_library_reads_it_among_any_neighbours(text):
+    try:
+        time = dt.datetime.strptime("00" + text[2:].replace(",", "."), "%H:%M:%S.%f")
+        expected = 3600 * int(text[:2]) + (time - dt.datetime(1900, 1, 1)).total_seconds()
+    except ValueError:
+        expected = np.nan
+    for neighbour in ("01:02:03.456", "1:02 pm"):
+        assert parse_times([neighbour, text]).seconds[1] == pytest.approx(expected, nan_ok=True)
 
 
 def test_a_long_pause_within_a_day_is_not_midnight(read):
@@ -160,7 +162,7 @@ def test_gaps_are_taken_after_sorting_within_each_group(read):
     text = "Date,Shift,Arrival\n1/2/2024,a,9:00:10\n2/2/2024,B,8:00:00\n1/2/2024,a,9:00:00\n2/2/2024,b,8:00:30\n"
     for keywords in ({"group": "shift"}, {}):
         assert_reads(read(text, **keywords), [], [10, 30])
-    assert "out of order" in " ".join(read(text, group="none").warnings)
+    assert "out of order" in " ".join(read(text, date="none").warnings)
 
 
 def test_zeros_are_kept_and_counted_unless_dropped(read):

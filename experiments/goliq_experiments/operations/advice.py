@@ -1,38 +1,39 @@
-"""Running an agent on a real queue, one cycle's log at a time."""
+"""Running an agent on a real queue, one log at a time."""
 
-import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
-from goliq_agents import Agent, storage
-from goliq_experiments.comparison.built_in import BUILT_IN
-from goliq_experiments.operations.cycle_log import Customer, CycleLog, observe, read_cycle_log
-from goliq_experiments.tables.options import ReadOptions
+from goliq_agents import Agent, GOLiQ
+from goliq_experiments.operations import advice_checks as checks
+from goliq_experiments.operations.advice_state import ADVISERS, State, locked
+from goliq_experiments.operations.cycle_log import CycleLog, read_cycle_log
+from goliq_experiments.operations.cycles import Past, RealCycle, join, observe
+from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.provenance import Provenance, base_notices
 from goliq_experiments.tables.table import naming
-from goliq_experiments.tables.values import CLOCK, NUMBERS
-from goliq_gym import OBSERVATION_FIELDS, Scenario, load_scenario
-from goliq_gym.scenario_file import ScenarioLike
+from goliq_gym import Scenario
+from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.schedules import customers_in_cycle
-from goliq_gym.support.checks import check_name
-from goliq_gym.support.files import PathLike, read_document, write_document
+from goliq_gym.support.checks import check_number
+from goliq_gym.support.files import PathLike
 
-_FORMAT, _FORMAT_VERSION = "goliq-advice", 1
-# The agents that need no reward, which a real queue cannot supply.
-ADVISERS = [name for name in BUILT_IN if name.startswith("goliq")]
-_DEFAULT_ADVISER = "goliq-auto"
-_LOCK_SECONDS = 30
-_SUSPICIOUS_RATIO = 5.0
+__all__ = ["ADVISERS", "Advice", "advise"]
+
+_READ_THE_QUEUE = ("goliq-adaptive", "goliq-feedback", "goliq-blind")
+_LEARN_DEMAND = ("goliq-adaptive", "goliq-blind")
+# Advice is taken to be held for long once a log has this many times the planned customers.
+_LONG_LOG = 2
 
 
 @dataclass(frozen=True)
 class Advice:
-    """Run cycle number ``cycle`` at ``mu`` and ``price`` until ``customers`` have entered service.
+    """Run cycle number ``cycle`` at ``mu`` and ``price``, until ``customers`` have entered service or the day ends.
 
-    ``statistics`` is the last cycle's observation in natural units. ``learned`` says whether this call added it.
+    ``statistics`` is the last log's observation in natural units. ``learned`` says whether this call added it.
+    ``time_unit`` is the scenario's, if it is known.
     """
 
     agent: str
@@ -43,17 +44,18 @@ class Advice:
     statistics: dict[str, float] | None
     learned: bool
     warnings: list[str]
+    time_unit: str | None = None
 
 
-@dataclass
-class _State:
-    name: str
-    agent: Agent
-    action: np.ndarray
-    statistics: dict[str, float] | None = None
-    last_customer: Customer | None = None
-    time_kind: str | None = None
-    logs: list[str] = field(default_factory=list)
+@dataclass(frozen=True)
+class _Lesson:
+    """A log, and what the user says of how it came about."""
+
+    log: CycleLog
+    mu: float | None
+    price: float | None
+    reopened: bool
+    closings: str | None
 
 
 def advise(
@@ -63,138 +65,137 @@ def advise(
     *,
     agent: str | None = None,
     seed: int | None = None,
-    arrival: str | None = None,
-    start: str | None = None,
-    end: str | None = None,
+    mu: float | None = None,
+    price: float | None = None,
     reopened: bool = False,
+    undo: bool = False,
     **reading: Any,
 ) -> Advice:
-    """The next decision. With ``log``, first learn from that cycle, which is taken to have run at the last advice.
+    """The next decision for a real single queue. An error leaves ``state`` as it was.
 
-    ``agent`` (default "goliq-auto") and ``seed`` (default 0) apply when ``state`` is created. ``reopened`` says that
-    the queue started empty again before this log. ``reading`` is as in ``fit``. An error leaves ``state`` as it was.
+    Args:
+        scenario: Its bounds, demand and costs.
+        state: The file of what the agent has learned. It is created if missing.
+        log: Arrivals, service starts and service ends to learn from first: a cycle, a day or several days.
+        agent, seed: For a new state; by default "goliq-adaptive" and 0.
+        mu, price: What the log really ran at, in the scenario's units, if not at the last advice.
+        reopened: The queue started empty again before this log, though its times do not show it.
+        undo: First take back the last log.
+        reading: As in ``fit``. ``time_unit`` is the scenario's, and the state remembers it.
     """
-    scenario, options, path = load_scenario(scenario), ReadOptions.of(reading), Path(state)
-    warnings: list[str] = []
-    cycle_log = None
-    if log is not None:
-        with naming(log):
-            cycle_log = read_cycle_log(log, {"arrival": arrival, "start": start, "end": end}, options, warnings)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with FileLock(f"{path}.lock", timeout=_LOCK_SECONDS):
-            is_new, learned = not path.exists(), False
-            current = _begin(scenario, agent, seed) if is_new else _load(path, scenario, agent, seed)
-            if log is not None and cycle_log is not None:
-                if is_new:
-                    warnings.append(f"{path} is new, so this log is taken to have run at the centre of the bounds")
-                with naming(log):
-                    learned = _learn(current, scenario, cycle_log, reopened, warnings)
-            cycle = len(current.logs) + 1
-            customers = customers_in_cycle(scenario.cycle_length, cycle)
-            if is_new or learned:
-                _save(path, current)
-    except Timeout:
-        raise ValueError(f"another advise is using {path}; try again when it has finished") from None
+    source, scenario = scenario, load_as(Scenario, scenario, "advise, unlike `goliq plan`,")
+    options, path = LogOptions.of(reading), Path(state)
+    _check_used(scenario, mu, price, has_log=log is not None)
+    lesson = None if log is None else _Lesson(read_cycle_log(log, options), mu, price, reopened, options.closings)
+    warnings = [] if lesson is None else list(lesson.log.notes)
+    if undo and not path.exists():
+        raise ValueError(f"there is no state {path}, so there is nothing to undo")
+    with locked(path):
+        is_new, learned = not path.exists(), False
+        current = State.begin(scenario, agent, seed) if is_new else State.load(path, scenario)
+        if agent not in (None, current.name) or seed not in (None, current.agent.seed):
+            owner = f"{current.name} with seed {current.agent.seed}"
+            raise ValueError(f"{path} belongs to {owner}; another needs a new --state")
+        known_unit = current.time_unit
+        with naming(path):
+            current = current.undone(scenario) if undo else current
+        current.time_unit = options.time_unit or current.time_unit or Provenance.read(source).time_unit
+        if log is not None and lesson is not None:
+            if is_new and None in (mu, price):
+                warnings.append(
+                    f"{path} is new, so this log is taken to have run at its first advice; see --mu and --price"
+                )
+            with naming(log):
+                learned = _learn(current, scenario, lesson, warnings)
+        cycle = len(current.logs) + 1
+        customers = customers_in_cycle(scenario.cycle_length, cycle)
+        if is_new or learned or undo or current.time_unit != known_unit:
+            current.save(path)
+
     mu, price = map(float, scenario.from_action(current.action))
-    return Advice(current.name, cycle, mu, price, customers, current.statistics, learned, warnings)
+    if current.statistics:
+        tally, gap_scv = current.demand, current.statistics["interarrival_scv"]
+        ratio = tally.arrivals / tally.expected if tally.contradicts_curve(max(gap_scv, 1.0)) else 1.0
+        warnings += checks.overload_doubts(mu, current.statistics["arrival_rate"], ratio * scenario.demand(price))
+    warnings += base_notices(source) if is_new else []
+    return Advice(current.name, cycle, mu, price, customers, current.statistics, learned, warnings, current.time_unit)
 
 
-def _begin(scenario: Scenario, name: str | None, seed: int | None) -> _State:
-    name = check_name(name or _DEFAULT_ADVISER, ADVISERS, "agent")
-    agent = BUILT_IN[name](scenario, seed=seed or 0)
-    return _State(name, agent, agent.act(np.zeros((1, len(OBSERVATION_FIELDS)), np.float32))[0])
+def _check_used(scenario: Scenario, mu: float | None, price: float | None, has_log: bool) -> None:
+    for name, value, (low, high) in (("mu", mu, scenario.mu_bounds), ("price", price, scenario.price_bounds)):
+        if value is not None and not has_log:
+            raise ValueError(f"--{name} says what a log ran at; give the log too")
+        # The slack lets a bound be typed as it was printed.
+        slack = 1e-5 * max(abs(low), abs(high))
+        if value is not None and not low - slack <= check_number(value, f"--{name}") <= high + slack:
+            raise ValueError(
+                f"--{name} {value:g} is outside the scenario's {name}_bounds, {low:g} to {high:g}; "
+                "give it in the scenario's units, or widen the bounds and start a new --state"
+            )
 
 
-def _save(path: Path, state: _State) -> None:
-    last = state.last_customer and dataclasses.asdict(state.last_customer)
-    write_document(
-        path, _FORMAT, _FORMAT_VERSION, vars(state) | {"agent": state.agent._to_record(), "last_customer": last}
-    )
-
-
-def _load(path: Path, scenario: Scenario, name: str | None, seed: int | None) -> _State:
-    document = read_document(path, _FORMAT, _FORMAT_VERSION)
-    with storage.reading(path):
-        state = _State(**{item.name: document[item.name] for item in dataclasses.fields(_State)})
-        state.agent = Agent._from_record(document["agent"], scenario, {})
-        state.action = np.array(state.action, np.float32).reshape(2)
-        state.last_customer = document["last_customer"] and Customer(**document["last_customer"])
-    if name not in (None, state.name) or seed not in (None, state.agent.seed):
-        raise ValueError(f"{path} belongs to {state.name} with seed {state.agent.seed}; another needs a new --state")
-    return state
-
-
-def _learn(state: _State, scenario: Scenario, log: CycleLog, reopened: bool, warnings: list[str]) -> bool:
-    digest, cycle = log.digest(), len(state.logs) + 1
-    if digest in state.logs:
-        warnings.append(f"this log was already learned, as cycle {state.logs.index(digest) + 1}; nothing has changed")
+def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str]) -> bool:
+    log = lesson.log
+    if (digest := log.digest()) in state.logs:
+        way_back = "; to learn it anew, add --undo" * (digest == state.logs[-1] and bool(state.earlier))
+        cycle = state.logs.index(digest) + 1
+        warnings.append(f"this log was already learned, as cycle {cycle}; nothing has changed{way_back}")
         return False
-    planned, last = customers_in_cycle(scenario.cycle_length, cycle), state.last_customer
-    if last is None or reopened:
-        # Only dates tell a new day's log from an old one; other clocks may have started again.
-        if last is not None and state.time_kind == log.kind not in (CLOCK, NUMBERS):
-            _check_is_later(log, last)
-        state.agent.begin_episode()
-        before, log = _open(log, planned, warnings)
-    elif log.kind != state.time_kind:
-        raise ValueError(f"it has {log.kind} but the last log had {state.time_kind}; write them alike")
-    else:
-        before, log = _continue(log.on_the_day_of(last), last, warnings)
-    if log.start.size == 0 or log.arrival[-1] <= before.arrival:
-        raise ValueError("it has no new customer who arrived later than the one before and entered service")
-    if log.start.size != planned:
-        warnings.append(f"cycle {cycle} was planned for {planned} customers; the log has {log.start.size}")
+    planned = customers_in_cycle(scenario.cycle_length, len(state.logs) + 1)
+    past = Past(state.last_customer, str(state.time_kind), state.dates_are_sure) if state.last_customer else None
+    cycles = join(log, past, planned, lesson.reopened, lesson.closings, warnings)
+    mu, price = scenario.from_action(state.action)
+    action = scenario.to_action(mu if lesson.mu is None else lesson.mu, price if lesson.price is None else lesson.price)
+    mu, price = map(float, scenario.from_action(action))
+    rate = float(scenario.demand(price))
+    pace = checks.Pace.of(cycles, mu, rate)
+    scale, time_unit = checks.find_scale(pace, log.unit, state.time_unit, warnings)
 
-    observations, state.last_customer = observe(scenario, state.action, before, log)
-    seen = scenario.decode(observations[0])
-    state.agent.learn(observations, np.full(1, np.nan))
-    state.agent.training_steps += 1
-    state.action = state.agent.act(observations)[0]
+    state.remember()
+    has_closed = len(log.spells) > 1 or lesson.reopened or (past is not None and cycles[0].opens)
+    is_held = has_closed or pace.customers >= _LONG_LOG * planned
+    observations = [observe([cycle], scale, scenario.warmup, mu, action, fill_queue=is_held) for cycle in cycles]
+    _teach(state.agent, cycles, observations, None if lesson.mu is lesson.price is None else (mu, price))
+    state.action = _held_action(state.agent, observations[-1]) if is_held else state.agent.act(observations[-1])[0]
+
+    seen, latest = (
+        scenario.decode(observe(cycles, scale, scenario.warmup, mu, action)[0]),
+        checks.DemandTally.of(cycles, scale, rate),
+    )
     state.statistics = {name: float(value) for name, value in seen._asdict().items()}
-    state.time_kind = log.kind
+    state.last_customer, state.demand = cycles[-1].last_customer(), state.demand.then(latest)
+    state.time_kind, state.time_unit, state.dates_are_sure = log.kind, time_unit, log.dates_are_sure
     state.logs.append(digest)
 
-    if state.name in ("goliq-feedback", "goliq-blind") and seen.last_wait > 0 and not log.waiting.size:
+    if state.name in _READ_THE_QUEUE and not is_held and seen.last_wait > 0 and not cycles[-1].spell.waiting.size:
         warnings.append(f"{state.name} reads the queue; list anyone still waiting, with an arrival and no start")
-    mean_service = seen.utilisation * (log.start[-1] - before.start) / log.start.size
-    if not 1 / _SUSPICIOUS_RATIO < mean_service * seen.mu < _SUSPICIOUS_RATIO:
+    warnings += checks.capacity_doubts(pace, scale, mu, seen.service_scv)
+    for doubt in checks.demand_doubts(latest, state.demand, seen.interarrival_scv, pace.customers):
+        learns = f"{state.name} learns demand from the logs" if state.name in _LEARN_DEMAND else None
         warnings.append(
-            f"services took {mean_service:.3g} on average, but capacity {seen.mu:.3g} means {1 / seen.mu:.3g}; "
-            "check that the scenario uses the log's unit of time (seconds, for clock times)"
+            f"{doubt}. Otherwise {learns or f'correct the curve, which {state.name} trusts, or use goliq-adaptive'}"
         )
     return True
 
 
-def _open(log: CycleLog, planned: int, warnings: list[str]) -> tuple[Customer, CycleLog]:
-    """The first customer at an empty queue is customer 0, whose service opens the cycle."""
-    first_waited = log.start[0] > log.arrival[0]
-    from_zero = log.kind == NUMBERS and 0 < log.arrival[0] < 2 * np.ptp(log.arrival)
-    if not (from_zero and (first_waited or log.start.size == planned)):
-        return log.split_first()
-    # As in the environment's trace, which leaves out customer 0.
-    warnings.append("the log is taken to follow a customer who arrived at time 0; list that one for an exact result")
-    return Customer(0.0, 0.0, log.start[0] if first_waited else log.arrival[0] / 2), log
+def _teach(
+    agent: Agent, cycles: list[RealCycle], observations: list[np.ndarray], used: tuple[float, float] | None
+) -> None:
+    """The paper's agent steps from where it stands, not from what was observed: so from the log's point, once a log."""
+    origin, steps = (agent.mu, agent.price) if used is None else np.array(used)[:, None], []
+    for cycle, observation in zip(cycles, observations, strict=True):
+        if cycle.opens:
+            agent.begin_episode()
+        if isinstance(agent, GOLiQ):
+            agent.mu, agent.price = origin
+        agent.learn(observation, np.full(1, np.nan))
+        agent.training_steps += 1
+        steps.append((agent.mu, agent.price))
+    if isinstance(agent, GOLiQ):
+        agent.mu, agent.price = np.mean(steps, axis=0)
 
 
-def _continue(log: CycleLog, last: Customer, warnings: list[str]) -> tuple[Customer, CycleLog]:
-    """The customer who ended the last cycle may stand first again, to give the end of that service."""
-    tolerance = log.tolerance()
-    if abs(log.arrival[0] - last.arrival) <= tolerance and abs(log.start[0] - last.start) <= tolerance:
-        if last.end is not None:
-            warnings.append(f"row {log.rows[0]} overlaps the last log; only the end of its service is used")
-        return log.split_first(last.busy_age)
-    _check_is_later(log, last)
-    if last.end is None:
-        raise ValueError("the last log ended with a customer in service; begin this one with that row and its end")
-    if log.start[0] < last.end - tolerance:
-        raise ValueError(f"row {log.rows[0]} starts service before the last log's final customer has finished")
-    return last, log
-
-
-def _check_is_later(log: CycleLog, last: Customer) -> None:
-    if log.arrival[0] < last.arrival - log.tolerance() or log.start[0] < last.start - log.tolerance():
-        raise ValueError(
-            f"row {log.rows[0]} overlaps or precedes the last log, so nothing was learned; give only new customers, "
-            "or add --reopened if the clock has started again"
-        )
+def _held_action(agent: Agent, observation: np.ndarray) -> np.ndarray:
+    """The agent's action with its exploration, but without its answer to a backlog that will be long gone."""
+    answer = agent.exploit(observation) - agent.view.action_for(*agent.final_decision(observation))
+    return (agent.act(observation) - answer)[0].clip(-1, 1)

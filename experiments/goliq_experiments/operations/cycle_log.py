@@ -1,20 +1,19 @@
-"""One cycle's log of a real queue, and the observation that the environment would have made of it."""
+"""A log of one real server, as the spells between its closings."""
 
 import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goliq_experiments.tables.clock import DAY
+from goliq_experiments.operations.closings import stand_out
+from goliq_experiments.operations.log_columns import EVENTS
+from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.service_log import ServiceLog, read_log
+from goliq_experiments.operations.sessions import SUSPICIOUS_GAPS
 from goliq_experiments.tables.columns import listing
-from goliq_experiments.tables.options import ReadOptions
-from goliq_experiments.tables.table import LogTable
-from goliq_experiments.tables.values import CLOCK, ValueReader
-from goliq_gym import Scenario
-from goliq_gym.schedules import warmup_customers
+from goliq_experiments.tables.faults import Faults
+from goliq_experiments.tables.table import naming
 from goliq_gym.support.files import PathLike
-
-_ROLES = ("arrival", "start", "end")
 
 
 @dataclass(frozen=True)
@@ -28,96 +27,108 @@ class Customer:
 
 
 @dataclass(frozen=True)
-class CycleLog:
-    """The customers who entered service, in order, and the arrivals of those still waiting."""
+class Spell:
+    """The customers who entered service between two closings, in order, and the arrivals of those left waiting."""
 
     rows: np.ndarray
     arrival: np.ndarray
     start: np.ndarray
     end: np.ndarray
     waiting: np.ndarray
-    kind: str
-
-    def digest(self) -> str:
-        return hashlib.sha256(np.concatenate([self.arrival, self.start]).tobytes()).hexdigest()[:16]
 
     def tolerance(self) -> float:
         """Times closer than this are the same instant, rounded differently."""
         return max(1e-4 * np.ptp(self.start) / self.start.size, 4 * np.spacing(np.abs(self.start).max()))
 
-    def split_first(self, busy_age: float = 0.0) -> tuple[Customer, "CycleLog"]:
+    def split_first(self, busy_age: float = 0.0) -> tuple[Customer, "Spell"]:
         end = None if np.isnan(self.end[0]) else self.end[0]
-        rest = {name: getattr(self, name)[1:] for name in ("rows", *_ROLES)}
+        rest = {name: getattr(self, name)[1:] for name in ("rows", *EVENTS)}
         return Customer(self.arrival[0], self.start[0], end, busy_age), replace(self, **rest)
 
-    def on_the_day_of(self, earlier: Customer) -> "CycleLog":
-        """Times of day, moved to the day on which they are nearest to an earlier customer."""
-        shift = DAY * np.rint((earlier.start - self.start[0]) / DAY) if self.kind == CLOCK else 0.0
-        return replace(self, **{name: getattr(self, name) + shift for name in (*_ROLES, "waiting")})
+    def shifted(self, shift: float) -> "Spell":
+        return replace(self, **{name: getattr(self, name) + shift for name in (*EVENTS, "waiting")})
+
+    def position_of(self, customer: Customer) -> int | None:
+        """Where a customer of an earlier log stands in this one."""
+        apart = np.maximum(np.abs(self.arrival - customer.arrival), np.abs(self.start - customer.start))
+        return int(np.argmin(apart)) if apart.min() <= self.tolerance() else None
 
 
-def read_cycle_log(path: PathLike, wanted: dict[str, str | None], options: ReadOptions, notes: list[str]) -> CycleLog:
-    table = LogTable(path, options)
-    chosen = {role: table.choose(role, wanted[role]) for role in _ROLES}
-    if missing := [f"--{role}" for role, index in chosen.items() if index is None]:
+@dataclass(frozen=True)
+class CycleLog:
+    """Times are in ``unit``, the log's own, which is None for plain numbers of no known unit."""
+
+    spells: list[Spell]
+    kind: str
+    unit: str | None
+    dates_are_sure: bool
+    notes: list[str]
+
+    def digest(self) -> str:
+        times = [getattr(spell, name) for name in ("arrival", "start") for spell in self.spells]
+        return hashlib.sha256(np.concatenate(times).tobytes()).hexdigest()[:16]
+
+
+def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
+    # Plain numbers stay as they are written, so that they follow on from the last log's.
+    options = replace(options, service=options.service or "none", wait="none", time_unit=None)
+    log = read_log(path, options, waits=True, optional=("start", "end", "service"))
+    with naming(path):
+        if log.arrival is None or log.start is None or log.end is None:
+            missing = " and ".join(f"--{role}" for role in EVENTS if getattr(log, role) is None)
+            raise ValueError(
+                f"it needs each customer's arrival, service start and service end; name columns with {missing} "
+                f"(--service may stand for --end). The columns are {listing(log.names)}"
+            )
+        unit, notes = log.written_units["arrival"], [note for note in log.notes if "what may be" not in note]
+        arrival, start, end = (times / unit.seconds for times in (log.arrival, log.start, log.end))
+        parts = _parts(log, options, notes)
+        kept = _check_rows(log.rows, parts, start, end, options, notes)
+        spells = []
+        for part in (part[kept[part]] for part in parts):
+            served, waiting = part[~np.isnan(start[part])], part[np.isnan(start[part])]
+            if served.size:
+                began = np.maximum(start[served], arrival[served])
+                spells.append(
+                    Spell(log.rows[served], arrival[served], began, np.maximum(end[served], began), arrival[waiting])
+                )
+                _check_one_server(spells[-1])
+        if not spells:
+            raise ValueError("it has no customer who entered service")
+    return CycleLog(spells, log.kind, unit.name, log.dates_are_sure, notes)
+
+
+def _parts(log: ServiceLog, options: LogOptions, notes: list[str]) -> list[np.ndarray]:
+    """The positions of each session's rows."""
+    order = np.argsort(log.session, kind="stable")
+    begins = np.diff(log.session[order]) != 0
+    if log.unit is None and options.closings in (None, "auto") and (gaps := log.gaps()) is not None:
+        # To lose a true gap costs an agent next to nothing, and to learn a night costs it dearly.
+        long = stand_out(gaps, SUSPICIOUS_GAPS)
+        begins[np.flatnonzero(~begins)[long]] = True
+        if long.any():
+            notes.append(f"pauses of {gaps[long].min():.4g} or more are taken for closings; --closings overrides this")
+    return np.split(order, 1 + np.flatnonzero(begins))
+
+
+def _check_rows(
+    rows: np.ndarray, parts: list[np.ndarray], start: np.ndarray, end: np.ndarray, options: LogOptions, notes: list[str]
+) -> np.ndarray:
+    """Only a session's last customers may be unfinished or still waiting."""
+    has_start, has_end, is_followed = ~np.isnan(start), ~np.isnan(end), np.zeros(rows.size, bool)
+    for part in parts:
+        is_followed[part[: np.flatnonzero(has_start[part]).max(initial=0)]] = True
+    faults = Faults()
+    faults.add_rows(rows[has_end & ~has_start], "gives no start for a service that ended")
+    faults.add_rows(rows[is_followed & has_start & ~has_end], "has no service end, which only the last served may lack")
+    faults.add_rows(rows[is_followed & ~has_start], "was never served, though later arrivals were")
+    return faults.settle(rows, options, notes)
+
+
+def _check_one_server(spell: Spell) -> None:
+    if (early := spell.start[1:] < spell.end[:-1] - spell.tolerance()).any():
+        before, after = spell.rows[np.argmax(early) :][:2]
         raise ValueError(
-            f"it needs each customer's arrival, service start and service end; name columns with {', '.join(missing)}. "
-            f"The columns are {listing(table.names)}"
+            f"row {after} starts service before row {before}, who came earlier, has finished ({early.sum():,} do so); "
+            "the model is one server, first come first served. For several servers use `goliq plan`"
         )
-    columns, reader = table.read(chosen), ValueReader(table, options)
-    arrivals, starts, ends = (reader.instants(columns[role], allow_missing=role != "arrival") for role in _ROLES)
-    notes += table.notes
-    if (unstarted := np.isnan(starts.values) & ~np.isnan(ends.values)).any():
-        raise starts.column.error(unstarted, "gives no start for a service that ended; fill it in")
-    arrival = arrivals.in_sequence(np.zeros(arrivals.values.size, int))
-    start = arrival + starts.since(arrivals)
-    end = start + ends.since(starts)
-
-    order = np.lexsort((end, start, arrival))
-    served, waiting = order[~np.isnan(start[order])], arrival[np.isnan(start)]
-    rows = columns["arrival"].cells.index.to_numpy()
-    log = CycleLog(rows[served], arrival[served], start[served], end[served], waiting, arrivals.kind)
-    if (unfinished := np.isnan(log.end[:-1])).any():
-        raise ValueError(f"row {log.rows[np.argmax(unfinished)]} has no service end; only the last served may lack one")
-    if (early := log.start[1:] < log.end[:-1] - log.tolerance()).any():
-        before, after = log.rows[np.argmax(early) :][:2]
-        raise ValueError(
-            f"row {after} starts service before row {before}, who came earlier, has finished; "
-            "the model is one server, first come first served"
-        )
-    if (passed := np.isnan(start) & (arrival < log.arrival[-1])).any():
-        raise ValueError(f"row {rows[np.argmax(passed)]} was never served, though later arrivals were; remove it")
-    return log
-
-
-def observe(scenario: Scenario, action: np.ndarray, before: Customer, log: CycleLog) -> tuple[np.ndarray, Customer]:
-    """The observation of a cycle that began when ``before`` entered service, and the customer who ends it."""
-    from goliq_gym.kernel.single import encode
-
-    arrivals, starts = np.append(before.arrival, log.arrival), np.append(before.start, log.start)
-    previous_ends = np.append(np.array(before.end, float), log.end[:-1])
-    gaps, services, waits = np.diff(arrivals), previous_ends - starts[:-1], log.start - log.arrival
-    # A delay at an idle server is no sign of a busy period.
-    busy = (waits > 0) & (previous_ends > log.arrival - log.tolerance())
-    ages = log.arrival - np.maximum.accumulate(np.where(busy, before.arrival - before.busy_age, log.arrival))
-
-    skipped = warmup_customers(scenario.warmup, waits.size)
-    mu, price = scenario.from_action(action)
-    mu_action, price_action = scenario.to_action(mu, price)
-    cycle = encode.Cycle(
-        customers=waits.size,
-        duration=starts[-1] - starts[0],
-        queue_length=1 + int(np.sum(log.waiting <= starts[-1])),
-        mean_wait=waits[skipped:].mean(),
-        mean_busy_age=ages[skipped:].mean(),
-        last_wait=waits[-1],
-        sum_gaps=gaps.sum(),
-        sum_squared_gaps=np.square(gaps).sum(),
-        sum_services=services.sum(),
-        sum_squared_services=np.square(services).sum(),
-        mu=mu,
-        mu_action=mu_action,
-        price_action=price_action,
-    )
-    end = None if np.isnan(log.end[-1]) else log.end[-1]
-    return encode.observe(cycle), Customer(arrivals[-1], starts[-1], end, ages[-1])

@@ -1,99 +1,108 @@
-"""Times written with colons, and times of day that pass midnight."""
+"""Times written with colons, with or without a date before them.
+
+A million cells have only a few layouts, such as "00/00/00 0:00 PM". So each layout is matched once, and its digits are
+then read from all of its cells together.
+"""
 
 import re
-from functools import cache
+import unicodedata
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.tables.table import Column
+from goliq_experiments.tables.units import HOUR, MINUTE
 
-HOUR, DAY = 3600.0, 86400.0
-_CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE)
-_ALIGNED = re.compile(r"\d\d:\d\d:\d\d([.,]\d{1,9})?", re.ASCII)
-_ORDER_SLACK = HOUR
-# A step back in time is midnight only if the pause that it then stands for is shorter than this.
-_LONGEST_NIGHT = 8 * HOUR
-
-
-def parse_clock(column: Column, two_parts: str, *, is_duration: bool = False) -> np.ndarray:
-    """Seconds. ``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A duration may be a bare 0."""
-    if (seconds := _parse_aligned(column)) is not None:
-        return seconds
-    codes, texts = pd.factorize(column.cells.to_numpy())
-    # A day has few whole seconds, so with its fraction set aside a time has usually been read before.
-    read = cache(lambda text: _seconds(text, two_parts, is_duration))
-    parts = (text.partition(".") for text in texts.tolist())
-    seconds = np.array(
-        [
-            read(whole + ".0") + float(dot + tail) if tail.isdecimal() else read(whole + dot + tail)
-            for whole, dot, tail in parts
-        ]
-    )[codes]
-    if np.isnan(seconds).any():
-        raise column.error(np.isnan(seconds), "is not a time like 1:23:45, as others in the column are; correct it")
-    return seconds
+_LONGEST_CELL = 56
+_LAYOUT = re.compile(
+    r"(?:(?P<date>[^:]*?[^:\s,])(?:(?<=0)T|,? at |[\s,_]+))?"
+    r"(?P<first>0{1,9}):(?P<second>00?)(?::(?P<third>00?))?(?:[.,](?P<fraction>0{1,12})0*)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r"\s*(?P<zone>(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hours>00)(?::?(?P<zone_minutes>00))?(?: UTC)?|Z|UTC|GMT)?"
+    r"|(?P<only_date>[^:]+)",
+    re.IGNORECASE,
+)
+_DIGITS_TO_ZERO = np.frombuffer(bytes.maketrans(b"123456789", b"000000000"), np.uint8)
 
 
-def _parse_aligned(column: Column) -> np.ndarray | None:
-    """Programs write times like 08:05:09.250, all alike, and those can be read in one go. None for any others."""
-    first = column.cells.iloc[0]
-    if not _ALIGNED.fullmatch(first) or (column.lengths() != len(first)).any():
-        return None
-    text = "".join(column.cells.tolist()).encode("ascii", "replace")
-    characters = np.frombuffer(text, np.uint8).reshape(-1, len(first))
-    is_digit = np.array([character.isdigit() for character in first])
-    digits = characters[:, is_digit] - ord("0")
-    if (characters[:, ~is_digit] != characters[0, ~is_digit]).any() or digits.max() > 9 or digits[:, [2, 4]].max() > 5:
-        return None
-    places = digits.shape[1] - 6
-    fractions = digits[:, 6:] @ 10 ** np.arange(places)[::-1] / 10**places
-    return digits[:, :6] @ [36_000, 3600, 600, 60, 10, 1] + fractions
+@dataclass(frozen=True)
+class Times:
+    """For each cell: the seconds on its clock, NaN if it is unreadable; and its offset from UTC, NaN if it has none.
+
+    ``date_codes`` index ``dates``, the texts that stand before the times. The first of those is "", for no such text.
+    """
+
+    seconds: np.ndarray
+    offsets: np.ndarray
+    date_codes: np.ndarray
+    dates: list[str]
 
 
-def _seconds(text: str, two_parts: str, is_duration: bool) -> float:
-    if not (match := _CLOCK.fullmatch(text)):
-        return 0.0 if is_duration and text == "0" else np.nan
-    first, second, third, fraction, half = match.groups()
-    if third is None and not half and (two_parts == "mm:ss" or fraction):
-        first, second, third = "0", first, second
-    hours = int(first)
-    if half:
-        if is_duration or hours > 12:
-            return np.nan
-        hours = hours % 12 + 12 * (half in "pP")
-    return hours * HOUR + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
+def parse_times(cells: list[str], two_parts: str = "hh:mm", *, is_duration: bool = False) -> Times:
+    """``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A text with no colon is a date at 0:00."""
+    characters = _characters(cells)
+    seconds, offsets = np.full((2, len(cells)), np.nan)
+    date_codes, dates = np.zeros(len(cells), int), {"": 0}
+    layouts = _DIGITS_TO_ZERO[characters]
+    for rows in pd.Series(codes := _number_rows(layouts)[0]).groupby(codes).indices.values():
+        layout = layouts[rows[0]].tobytes().rstrip(b"\0").decode()
+        if len(layout) >= _LONGEST_CELL or not (match := _LAYOUT.fullmatch(layout)):
+            continue
+        block = characters if len(rows) == len(cells) else characters[rows]
+        seconds[rows] = 0.0 if match["only_date"] else _clock_seconds(block, match, two_parts, is_duration)
+        if match["zone"]:
+            size = HOUR * _digits(block, match, "zone_hours") + MINUTE * _digits(block, match, "zone_minutes")
+            offsets[rows] = -size if match["sign"] == "-" else size
+        if match["date"] or match["only_date"]:
+            written = block[:, slice(*match.span("date" if match["date"] else "only_date"))]
+            codes, examples = _number_rows(written)
+            known = [dates.setdefault(written[example].tobytes().decode(), len(dates)) for example in examples]
+            date_codes[rows] = np.array(known)[codes]
+    return Times(seconds, offsets, date_codes, list(dates))
 
 
-def pass_midnight(seconds: np.ndarray, column: Column) -> np.ndarray:
-    """Add whole days to one group's times of day, so that differences are true."""
-    if seconds.size < 2 or seconds.max() >= DAY or np.ptp(seconds) < 10 * HOUR:
-        return seconds
-    # Rows in order, forwards or backwards, rarely step the other way by more than a little.
-    steps = np.diff(seconds, prepend=seconds[0])
-    direction = -1 if np.sign(steps).sum() < -1 else 1
-    days = direction * np.cumsum(
-        (direction * steps < -_ORDER_SLACK).astype(int) - (direction * steps > DAY - _ORDER_SLACK)
-    )
-    if np.ptp(days) > max(1, seconds.size // 10):
-        return _unordered(seconds, column)
-    unwrapped = seconds + DAY * days
-    doubtful = (np.diff(days, prepend=0) != 0) & (np.abs(np.diff(unwrapped, prepend=seconds[0])) > _LONGEST_NIGHT)
-    if doubtful.any():
-        raise column.error(
-            doubtful, "may be on the next day, out of order or on a 12-hour clock; add dates or AM/PM, or use --group"
-        )
-    return unwrapped
+def _characters(cells: list[str]) -> np.ndarray:
+    """One row of ASCII codes for each cell, padded with zeros. Longer cells than any time are cut."""
+    width = max(1, min(max(map(len, cells), default=0), _LONGEST_CELL))
+    try:
+        texts = np.array(cells, f"S{width}")
+    except UnicodeEncodeError:  # Such as the narrow space that some programs put before AM and PM.
+        plain = [unicodedata.normalize("NFKC", cell).encode("ascii", "replace") for cell in cells]
+        texts = np.array(plain, f"S{width}")
+    return texts.view(np.uint8).reshape(len(cells), width)
 
 
-def _unordered(seconds: np.ndarray, column: Column) -> np.ndarray:
-    """Shuffled times began after the longest pause on the clock face, if one stands out."""
-    ordered = np.sort(seconds)
-    pauses, midnight_pause = np.diff(ordered), ordered[0] + DAY - ordered[-1]
-    if pauses.max() <= max(midnight_pause, HOUR):
-        return seconds
-    if midnight_pause > pauses.max() / 4:
-        raise column.error(
-            int(np.argmin(seconds)), "may be before or after midnight; sort the rows, add dates, or split with --group"
-        )
-    return seconds + DAY * (seconds <= ordered[np.argmax(pauses)])
+def _number_rows(characters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each row, equal for equal rows, and the position of one row with each code."""
+    words = np.zeros((len(characters), -(-characters.shape[1] // 8)), np.uint64)
+    words.view(np.uint8)[:, : characters.shape[1]] = characters
+    codes = np.zeros(len(characters), int)
+    for word in words.T:
+        if (word != word[:1]).any():
+            word_codes, distinct = pd.factorize(word)
+            codes = pd.factorize(codes * len(distinct) + word_codes)[0]
+    examples = np.zeros(codes.max(initial=-1) + 1, int)
+    examples[codes] = np.arange(codes.size)
+    return codes, examples
+
+
+def _digits(block: np.ndarray, match: re.Match[str], part: str) -> np.ndarray:
+    """The whole number in one part of a layout, or 0 if the layout lacks the part."""
+    number = np.zeros(len(block), np.int64)
+    for position in range(*match.span(part)):
+        number = 10 * number + (block[:, position] - ord("0"))
+    return number
+
+
+def _clock_seconds(block: np.ndarray, match: re.Match[str], two_parts: str, is_duration: bool) -> np.ndarray:
+    hours, minutes, seconds = (_digits(block, match, part) for part in ("first", "second", "third"))
+    valid = (minutes < 60) & (seconds < 60)
+    if not (match["third"] or match["half"] or match["date"]) and (two_parts == "mm:ss" or match["fraction"]):
+        hours, minutes, seconds = 0 * hours, hours, minutes
+    if match["half"]:
+        valid &= (hours <= 12) & (not is_duration)
+        hours = hours % 12 + 12 * (match["half"] in "pP")
+    if match["date"]:
+        valid &= hours <= 24
+    fractions = _digits(block, match, "fraction") / 10 ** len(match["fraction"] or "")
+    return np.where(valid, hours * HOUR + minutes * MINUTE + seconds + fractions, np.nan)

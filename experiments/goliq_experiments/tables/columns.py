@@ -4,19 +4,30 @@ import difflib
 import re
 from collections.abc import Iterable
 
+from goliq_experiments.tables.units import unit_in_name
+
 _START = {"start", "started", "starts", "begin", "began", "answered"}
-_END = {"end", "ended", "ends", "finish", "finished", "stop", "done", "completed", "completion", "departure", "depart"}
+_END = {
+    *("end", "ended", "ends", "ende", "fin", "finish", "finished", "stop", "stopped", "done", "exit", "exited"),
+    *("complete", "completed", "completion", "departure", "depart", "departed", "resolved", "closed", "discharge"),
+}
 _ARRIVAL = {"arrival", "arrivals", "arrive", "arrived", "arr"}
 _GAP = {"inter", "interarrival", "interarrivals", "gap", "gaps", "iat", "between"}
-_SERVICE = {"service", "services", "serv", "svc", "handle", "handling", "processing"}
+_SERVICE = {"service", "services", "serv", "ser", "svc", "handle", "handling", "processing"}
 _DURATION = {"duration", "durations"}
 _DATE = {"date", "day"}
 _NOT_A_TIME = {"id", "type", "name", "rate", "count", "number", "no", "code", "level", "class", "category", "desk"}
-_OTHER_TIME = {"wait", "waiting", "queue", "total", "idle"}
+_WAIT = {"wait", "waiting", "waited"}
+_QUEUE = {"queue", "q"}
+_OTHER_TIME = _WAIT | _QUEUE | {"total", "idle"}
+# A bare timestamp is the arrival only if no word says what else happened then.
+_STAMP = {"timestamp", "datetime", "time"}
+_PLAIN = _STAMP | {"date", "stamp", "utc", "local", "call", "request", "order", "event", "created", "submitted"}
+_FILLER = {"time", "date", "day", "of", "at"}
 
 
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()))
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def _squeezed(name: str) -> set[str]:
@@ -27,18 +38,43 @@ def _squeezed(name: str) -> set[str]:
 
 def role_of(name: str) -> tuple[str, int] | None:
     """What a column's name says that it holds, and how firmly: a clearer name wins over a vaguer one."""
-    words = _words(name) | _squeezed(name)
-    if words & _NOT_A_TIME or (words & _OTHER_TIME and not words & _ARRIVAL):
+    words = set(words_of(name)) | _squeezed(name)
+    only_a_date = bool(words & _DATE) and "time" not in words
+    if words & _NOT_A_TIME:
         return None
+    if words & _OTHER_TIME and not words & _ARRIVAL:
+        rest = words - _WAIT - _QUEUE - _DURATION - {"time", "in"}
+        is_wait = bool(words & _WAIT or words & (_DURATION | {"time"})) and bool(words & (_WAIT | _QUEUE))
+        return ("wait", 1) if is_wait and all(unit_in_name([word]) for word in rest) else None
     for role, vocabulary in (("gap", _GAP), ("start", _START), ("end", _END), ("arrival", _ARRIVAL)):
         if words & vocabulary:
-            only_a_date = words & _DATE and "time" not in words
-            return role, 2 + bool(words & _SERVICE) - 2 * bool(only_a_date)
+            return role, 2 + bool(words & _SERVICE) - 2 * only_a_date
     if words & (_SERVICE | _DURATION) and not words & _DATE:
         return "service", 1 + bool(words & _SERVICE) + bool(words & (_DURATION | {"time"}))
-    if words & {"timestamp", "datetime"} or words == {"date", "time"}:
-        return "arrival", 1
+    if "entry" in words or (words & _STAMP and words <= _PLAIN):
+        return "arrival", 0 if only_a_date else 1
     return ("date", 1) if words & _DATE else None
+
+
+def names_a_date(name: str) -> bool:
+    return bool(set(words_of(name)) & {*_DATE, "datum", "fecha"}) or name.lower().endswith("date")
+
+
+def subject_of(name: str) -> set[str]:
+    """What "Start Date" and "Start Time" have in common."""
+    return set(words_of(name)) - _FILLER
+
+
+def in_and_out(names: list[str], usable: Iterable[int]) -> tuple[int, int] | None:
+    """The one pair of columns named like InRoom and OutRoom."""
+    words = {index: words_of(names[index]) for index in usable}
+    pairs = [
+        (first, second)
+        for first in words
+        for second in words
+        if "in" in words[first] and words[second] == ["out" if word == "in" else word for word in words[first]]
+    ]
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def find_column(names: list[str], wanted: str, flag: str) -> int:
@@ -56,14 +92,10 @@ def find_column(names: list[str], wanted: str, flag: str) -> int:
     raise ValueError(f"{flag} names no column {wanted!r}{hint}; the columns are {listing(names)}")
 
 
-def guess_column(names: list[str], role: str, usable: Iterable[int]) -> int | None:
-    """The one usable column with this role. Equally good candidates are the user's to choose from."""
+def best_columns(names: list[str], role: str, usable: Iterable[int]) -> list[int]:
+    """The usable columns whose names say this role most firmly."""
     ranks = {index: found[1] for index in usable if (found := role_of(names[index])) and found[0] == role}
-    best = [index for index, rank in ranks.items() if rank == max(ranks.values())]
-    if len(best) > 1:
-        flag = {"gap": "arrival", "date": "group"}.get(role, role)
-        raise ValueError(f"several columns could be the {role}: {listing(names, best)}; choose one with --{flag}")
-    return best[0] if best else None
+    return [index for index, rank in ranks.items() if rank == max(ranks.values())]
 
 
 def listing(names: list[str], indices: Iterable[int] | None = None) -> str:

@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from goliq_experiments.tables.table import Column
+from goliq_experiments.tables.faults import Column, Faults
 
 _SPACES = " \u00a0\u202f'’"
 _DELETE_SPACES = {ord(space): None for space in _SPACES} | {ord("−"): "-"}
@@ -19,35 +20,32 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER_MARK}
 
 
-def parse_numbers(column: Column, decimal: str | None, delimiter: str | None) -> np.ndarray:
-    """Every cell as a finite number. ``decimal`` is the user's word; without it the whole column decides."""
-    cells = column.cells.tolist()
+def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, faults: Faults) -> np.ndarray:
+    """Each cell as a finite number, or NaN. ``decimal`` is the user's word; without it the whole column decides."""
     # A file with semicolons comes from where a dot may well separate thousands.
     if decimal == "." or (decimal is None and delimiter != ";"):
         try:
-            values = np.array(cells, float)
+            values = np.array(cells := column.cells.tolist(), float)
         except ValueError:
             pass
         else:
             if np.isfinite(values).all() and "_" not in "".join(cells):
                 return values
 
-    first_misfit = {
-        mark: next((i for i, cell in enumerate(cells) if not _PATTERNS[mark].fullmatch(cell)), None)
+    codes, texts = pd.factorize(column.cells.to_numpy())
+    fits = {
+        mark: np.array([_PATTERNS[mark].fullmatch(text) is not None for text in texts], bool)[codes]
         for mark in ([decimal] if decimal else _PATTERNS)
     }
-    fitting = [mark for mark, misfit in first_misfit.items() if misfit is None]
-    if not fitting:
-        raise column.error(
-            max(misfit or 0 for misfit in first_misfit.values()),
-            "is not a number like those above it; correct it, or set the decimal mark with --decimal",
-        )
-    if len(fitting) > 1 and (marked := np.array(["." in cell or "," in cell for cell in cells])).any():
-        raise column.error(
-            marked, "may have a decimal mark or a thousands mark; say which with --decimal . or --decimal ,"
-        )
-    table = _DELETE_SPACES | {ord(_OTHER_MARK[fitting[0]]): None, ord(fitting[0]): "."}
-    values = np.array("\n".join(cells).translate(table).split("\n"), float)
-    if not np.isfinite(values).all():
-        raise column.error(~np.isfinite(values), "is too large")
-    return values
+    mark = max(fits, key=lambda mark: fits[mark].sum())
+    if sum(fit.sum() == fits[mark].sum() for fit in fits.values()) > 1:
+        marked = np.array(["." in text or "," in text for text in texts], bool)[codes] & fits[mark]
+        if marked.any():
+            doubt = "may have a decimal mark or a thousands mark"
+            faults.ask(column, marked, doubt, "say which with --decimal . or --decimal ,")
+    table = _DELETE_SPACES | {ord(_OTHER_MARK[mark]): None, ord(mark): "."}
+    readable = np.zeros(len(texts), bool)
+    readable[codes] = fits[mark]
+    values = np.array([text.translate(table) for text in np.where(readable, texts, "nan")], float)[codes]
+    faults.add(column, ~np.isfinite(values), "is not a number like the others")
+    return np.where(np.isfinite(values), values, np.nan)

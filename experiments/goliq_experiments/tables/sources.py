@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from goliq_experiments.tables.header import has_known_names, holds_data
 from goliq_experiments.tables.options import ReadOptions
 from goliq_gym.support.files import PathLike, decode_text, read_bytes
 
@@ -28,9 +29,14 @@ _NO_DELIMITER = "\x1f"
 _NUMBER_WITH_COMMAS = re.compile(r"[\d.: -]+(,[\d.]+)+")
 
 
+class RowTooWideError(ValueError):
+    """A row has more cells than were asked for."""
+
+
 class Source(Protocol):
     head: list[list[str]]
     delimiter: str | None
+    notes: list[str]
 
     def chunks(self, width: int) -> Iterator[pd.DataFrame]:
         """All rows, with columns 0 to ``width`` - 1, indexed from 0."""
@@ -57,8 +63,11 @@ class _Delimited:
         declared = re.match(r'"?sep=(.)"?\n', text)
         if declared:
             text = text[declared.end() - 1 :]
-        lines = list(islice(io.StringIO(text[:2_000_000]), _HEAD_ROWS))
-        self.delimiter: str | None = declared[1] if declared else _find_delimiter(lines, options.decimal)
+        header_row = options.header_row or 0
+        lines = list(islice(io.StringIO(text[:2_000_000]), header_row + _HEAD_ROWS))
+        table_lines = lines[max(header_row - 1, 0) :]
+        self.delimiter: str | None = declared[1] if declared else _find_delimiter(table_lines, options.decimal)
+        self.notes: list[str] = []
         self.head = _split(lines, self.delimiter or _NO_DELIMITER)
         self._content = text.encode()
 
@@ -83,7 +92,7 @@ class _Delimited:
             if quote := re.search(r"inside string starting at row (\d+)", str(error)):
                 raise ValueError(f"row {int(quote[1]) + 1} opens a quotation mark that is never closed") from None
             row = re.search(r"in line (\d+)", str(error))
-            raise ValueError(f"{f'row {row[1]}' if row else 'a row'} has more cells than the header") from None
+            raise RowTooWideError(f"{f'row {row[1]}' if row else 'a row'} has more cells than the header") from None
 
     def text(self, cells: pd.Series) -> pd.Series:
         return pd.Series(np.fromiter(map(str.strip, cells.to_numpy()), object), cells.index, object)
@@ -132,10 +141,15 @@ class _Workbook:
             sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
         except (CalamineError, zipfile.BadZipFile) as error:
             raise ValueError(f"it is not a workbook that can be read ({error}); save it as xlsx or CSV") from None
-        if len(sheets) != 1:
-            raise ValueError(f"choose one sheet with data, with --sheet, from: {', '.join(book.sheet_names)}")
-        self._sheet = sheets[0]
-        self.head = [list(map(_cell_text, row)) for row in islice(self._sheet.iter_rows(), _HEAD_ROWS)]
+        rows = (options.header_row or 0) + _HEAD_ROWS
+        heads = {each.name: [list(map(_cell_text, row)) for row in islice(each.iter_rows(), rows)] for each in sheets}
+        for is_data in (holds_data, has_known_names):
+            heads = {name: head for name, head in heads.items() if is_data(head)} or heads
+        if len(heads) != 1:
+            raise ValueError(f"choose one sheet with data, with --sheet, from: {', '.join(heads or book.sheet_names)}")
+        ((name, self.head),) = heads.items()
+        self._sheet = next(sheet for sheet in sheets if sheet.name == name)
+        self.notes = [f"of {len(sheets)} sheets, {name!r} is read; --sheet chooses another"] * (len(sheets) > 1)
 
     def chunks(self, width: int) -> Iterator[pd.DataFrame]:
         rows, done = self._sheet.iter_rows(), 0

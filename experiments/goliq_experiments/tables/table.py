@@ -1,19 +1,19 @@
-"""A log as a table: its header, and chosen columns of its rows."""
+"""A file as a table: its header, and chosen columns of its rows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.tables.columns import find_column, guess_column, role_of
+from goliq_experiments.tables.faults import Column
+from goliq_experiments.tables.header import VALUE, find_header
 from goliq_experiments.tables.options import ReadOptions
-from goliq_experiments.tables.sources import MAX_COLUMNS, open_source
+from goliq_experiments.tables.sources import MAX_COLUMNS, RowTooWideError, open_source
 from goliq_gym.support.files import PathLike
 
-_VALUE = re.compile(r"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|avg|mean)\W*", re.IGNORECASE)
 _SUMMARY_ROWS = 5
 
@@ -27,91 +27,85 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Column:
-    """``cells`` are stripped strings, indexed by row number."""
+class Body:
+    """Columns by their position, and the numbers of the rows that are too wide or that hold totals."""
 
-    name: str
-    cells: pd.Series
-
-    def lengths(self) -> np.ndarray:
-        return np.fromiter(map(len, self.cells.to_numpy()), int, len(self.cells))
-
-    def error(self, where: int | np.ndarray, problem: str) -> ValueError:
-        """An error about one cell: the one at a position, or the first in a mask."""
-        position = where if isinstance(where, int) else int(np.argmax(where))
-        cell = repr(self.cells.iloc[position][:60]) if self.cells.iloc[position] else "the cell is empty and"
-        return ValueError(f"row {self.cells.index[position]}, column {self.name!r}: {cell} {problem}")
+    columns: dict[int, Column]
+    too_wide: np.ndarray
+    totals: np.ndarray
 
 
-class LogTable:
+class Table:
+    """``names`` are the header's, and ``sample`` is the first rows below it."""
+
     def __init__(self, path: PathLike, options: ReadOptions) -> None:
         self._source = open_source(path, options)
-        self.delimiter = self._source.delimiter
-        self.notes: list[str] = []
-        head = self._source.head
+        self.delimiter, self.notes, head = self._source.delimiter, self._source.notes, self._source.head
         self._width = max(map(len, head), default=0)
         if self._width > MAX_COLUMNS:
             raise ValueError(f"it has {self._width:,} columns, above the limit of {MAX_COLUMNS:,}")
-        header = _find_header(head)
+        if options.header_row is None:
+            header = find_header(head)
+            if header and any(map(any, head[:header])):
+                self.notes.append(f"row {header + 1} is read as the header; --header-row chooses another")
+        else:
+            header = options.header_row - 1 if options.header_row else None
         self._first_row = 0 if header is None else header + 1
         self.sample = [row + [""] * (self._width - len(row)) for row in head[self._first_row :] if any(row)]
+        if not self.sample or (header is not None and not any(head[header])):
+            raise ValueError(f"--header-row {options.header_row} names no row with text in it and data below it")
         titles = [] if header is None else head[header]
         self._named_width = len(titles) or self._width
         self.names = [name or f"column {i + 1}" for i, name in enumerate(titles or [""] * self._width)]
-        if header and any(map(any, head[:header])):
-            self.notes.append(f"row {header + 1} is read as the header, and the text above it as a title")
 
     def value_columns(self) -> list[int]:
         """The columns whose first rows have numbers or times."""
-        return [i for i in range(len(self.names)) if any(_VALUE.fullmatch(row[i]) for row in self.sample)]
+        return [i for i in range(len(self.names)) if any(VALUE.fullmatch(row[i]) for row in self.sample)]
 
-    def choose(self, role: str, wanted: str | None) -> int | None:
-        """The column that the user named for a role, none for "none", or else the one sensible guess."""
-        if wanted is None:
-            return guess_column(self.names, role, self.value_columns())
-        return None if wanted == "none" and wanted not in self.names else find_column(self.names, wanted, f"--{role}")
+    def first_cells(self, index: int) -> list[str]:
+        return [row[index] for row in self.sample if row[index]]
 
-    def read(self, indices: dict[str, int | None]) -> dict[str, Column]:
-        """These columns, by role, of every row below the header that has anything in it."""
-        wanted = {role: index for role, index in indices.items() if index is not None}
-        parts: dict[str, list[pd.Series]] = {role: [] for role in wanted}
-        last_rows = pd.DataFrame()
+    def read(self, indices: Iterable[int]) -> Body:
+        """These columns of every row below the header that has anything in it."""
         # One spare column catches a row that is a cell too long, as a stray decimal comma makes it.
-        for whole_chunk in self._source.chunks(self._width + 1):
+        wanted, width = sorted(set(indices)), self._width + 1
+        while True:
+            try:
+                return self._read(wanted, width)
+            except RowTooWideError:
+                if width > 4 * self._width + 8:
+                    raise
+                width = 2 * width
+
+    def _read(self, wanted: list[int], width: int) -> Body:
+        parts: dict[int, list[pd.Series]] = {index: [] for index in wanted}
+        last_rows, too_wide = pd.DataFrame(), [np.zeros(0, int)]
+        for whole_chunk in self._source.chunks(width):
             chunk = whole_chunk.loc[self._first_row :]
             chunk.index += 1
-            texts = {role: self._source.text(chunk[index]) for role, index in wanted.items()}
-            filled = np.any([text.to_numpy() != "" for text in texts.values()], axis=0)
-            if not filled.all():
-                rest = chunk[~filled]
-                filled[~filled] = np.any([self._source.text(rest[i]).to_numpy() != "" for i in rest], axis=0)
-            for spare in range(self._named_width, self._width + 1):
-                if (extra := self._source.text(chunk[spare][chunk[spare].to_numpy() != ""]) != "").any():
-                    raise ValueError(f"row {extra.idxmax()} has more cells than the header; quote a cell with a comma")
-            for role, text in texts.items():
-                parts[role].append(text[filled])
-            last_rows = pd.concat([last_rows, chunk[filled].tail(_SUMMARY_ROWS)]).tail(_SUMMARY_ROWS)
-        for row, cells in last_rows.iterrows():
-            if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells):
-                raise ValueError(f"row {row} looks like a total or an average, not a customer; remove it")
-        return {role: Column(self.names[wanted[role]], pd.concat(texts)) for role, texts in parts.items()}
+            texts = {index: self._source.text(chunk[index]) for index in wanted}
+            kept = self._is_data(chunk, texts)
+            for spare in range(self._named_width, width):
+                extra = self._source.text(chunk[spare][chunk[spare].to_numpy() != ""])
+                too_wide.append(extra.index.to_numpy()[extra.to_numpy() != ""])
+            for index, text in texts.items():
+                parts[index].append(text if kept.all() else text[kept])
+            last_rows = pd.concat([last_rows, chunk.iloc[np.flatnonzero(kept)[-_SUMMARY_ROWS:]]]).tail(_SUMMARY_ROWS)
+        totals = [
+            row
+            for row, cells in last_rows.iterrows()
+            if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells)
+        ]
+        columns = {index: Column(self.names[index], pd.concat(texts)) for index, texts in parts.items()}
+        return Body(columns, np.unique(np.concatenate(too_wide)), np.array(totals, int))
 
-
-def _find_header(head: list[list[str]]) -> int | None:
-    """The fullest row of plain text above the data; of equals, one with a known name, and then the last."""
-    filled = [sum(map(bool, row)) for row in head]
-    has_values = [any(_VALUE.fullmatch(cell) for cell in row) for row in head]
-    if not any(has_values):
-        raise ValueError("it has no numbers or times" if any(filled) else "it is empty")
-    usual = np.median([count for count, values in zip(filled, has_values, strict=True) if values])
-    candidates = []
-    for index, row in enumerate(head):
-        # A title may hold a date, but it starts with text or is shorter than the rows of data.
-        first = next((cell for cell in row if cell), "")
-        is_title = index < 10 and not first[:1].isdigit() and filled[index] <= min(2, max(usual - 1, 1))
-        if has_values[index] and not (is_title and not _VALUE.fullmatch(first.split(" ")[0])):
-            break
-        if filled[index] and not has_values[index] and not (filled[index] == 1 and first[0].isdigit()):
-            candidates.append((filled[index], any(map(role_of, row)), index))
-    best = max(candidates, default=None)
-    return best[2] if best else None
+    def _is_data(self, chunk: pd.DataFrame, texts: dict[int, pd.Series]) -> np.ndarray:
+        """Not an empty row, nor the header again, as where several exports were joined."""
+        first = next(iter(texts))
+        cells = texts[first].to_numpy()
+        kept = (cells != "") & (cells != self.names[first])
+        if not kept.all():
+            rest = np.array([self._source.text(chunk[i][~kept]).to_numpy() for i in chunk]).T
+            is_header = (rest[:, : len(self.names)] == np.array(self.names, object)).all(axis=1)
+            kept[~kept] = (rest != "").any(axis=1) & ~is_header
+        return kept
