@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint docs bench test-oldest
+.PHONY: demo test lint docs bench test-libraries test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/goliq compare --scenario mm1 --out goliq-results/demo --overwrite
@@ -22,6 +22,12 @@ docs: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py
+
+# The recipes of docs/libraries.md against the real packages, whose pins clash with constraints.txt.
+test-libraries:
+	$(PYTHON) -m venv .venv-libraries
+	.venv-libraries/bin/pip install -q -r tests/libraries/requirements.txt -e ".[sb3]"
+	GOLIQ_TEST_LIBRARIES=1 .venv-libraries/bin/pytest -q tests/libraries
 
 # The tests on the lowest releases that pyproject.toml allows.
 test-oldest:

@@ -20,6 +20,7 @@ from goliq_gym.distributions import (
 from goliq_gym.kernel.jit import helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.kernel.simd import WIDTH, columns, load, multiply_add, splat, store, where_positive
+from goliq_gym.kernel.width import prefer_wide_vectors
 
 CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
 
@@ -97,6 +98,7 @@ def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: i
 
     Row i of stream j lands in ``out[i * width + j]``. The rest of ``counters`` is overwritten.
     """
+    prefer_wide_vectors()
     count = (rows * width + WIDTH - 1) & -WIDTH  # Whole vectors, so that no loop has a scalar remainder.
     if method == CONSTANT:
         for i in range(count):
