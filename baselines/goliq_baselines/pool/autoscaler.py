@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_agents import View, play
-from goliq_baselines.fixed import FixedAgent
+from goliq_baselines.pool.roster import PoolRule
 from goliq_gym import PoolScenario
 from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_number
@@ -19,7 +19,7 @@ _TUNING_PERIODS = 50, 2000
 _TARGETS_AT_ONCE = 7
 
 
-class Autoscaler(FixedAgent):
+class Autoscaler(PoolRule):
     """Plays the customers present, busy plus waiting, over a target utilisation, rounded up.
 
     It charges the yardstick's prices. It reads the scenario only to tune itself, on a simulation with its own seed.
@@ -33,7 +33,6 @@ class Autoscaler(FixedAgent):
             present now if ``target`` is given, and otherwise whichever is more profitable.
     """
 
-    worlds = ("pool",)
     knows = ("optimum", "truth")
 
     def __init__(
@@ -57,9 +56,6 @@ class Autoscaler(FixedAgent):
 
     def options(self) -> dict[str, Any]:
         return {"target": float(self.target[0]), "averaged": bool(self.averaged[0])}
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return self.exploit(observations)
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         seen = self.view.decode(observations)

@@ -1,15 +1,17 @@
 """Rosters that take each period for a steady state of its own, as workforce planning does."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from goliq_baselines.pool.roster import Roster
-from goliq_gym.pool.erlang import steady_profit, steady_state
-from goliq_gym.support.search import maximise
+from goliq_gym import PoolScenario
+from goliq_gym.pool.erlang import steady_state
+from goliq_gym.pool.pointwise import steady_optimum
 
 SERVICE_LEVEL = 0.8
-_GRID = 17
+_GRID = 24
 _PERIODS_AT_ONCE = 256
 
 
@@ -55,31 +57,7 @@ class ErlangA(Roster):
 
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
         multipliers, places = np.unique(self.view.profile, return_inverse=True)
+        told = cast(PoolScenario, self.view)  # The view has every field that the search reads.
         batches = np.array_split(multipliers, math.ceil(len(multipliers) / _PERIODS_AT_ONCE))
-        servers, prices = np.concatenate([self._best(batch[:, None]) for batch in batches], axis=1)
+        servers, prices = np.concatenate([steady_optimum(told, batch, _GRID) for batch in batches], axis=1)
         return servers[places], prices[places]
-
-    def _best(self, multipliers: np.ndarray) -> np.ndarray:
-        """The servers and the prices for a column of multipliers. Where no decision is stable, the highest of both."""
-        low, high = self.view.server_bounds
-        zooms = math.ceil(math.log(max((high - low) / (_GRID - 1), 1), 4)) + 1
-        servers, _ = maximise(
-            lambda candidates: self._best_prices(multipliers, np.rint(candidates))[1],
-            np.full(len(multipliers), low),
-            high,
-            points=_GRID,
-            zooms=zooms,
-        )
-        servers = np.rint(servers)[:, None]
-        prices, profits = self._best_prices(multipliers, servers)
-        return np.where(np.isfinite(profits), [servers, prices], [[[high]], [[self.view.price_bounds[1]]]])[..., 0]
-
-    def _best_prices(self, multipliers: np.ndarray, servers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        view, (low, high) = self.view, self.view.price_bounds
-
-        def profit(prices: np.ndarray) -> np.ndarray:
-            rates = view.demand(prices) * multipliers[..., None]
-            return steady_profit(view, rates, servers[..., None], prices, view.mean_service, view.mean_patience)
-
-        points, zooms = (_GRID, 4) if low < high else (2, 0)
-        return maximise(profit, np.full(servers.shape, low), high, points=points, zooms=zooms)

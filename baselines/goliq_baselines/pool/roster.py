@@ -1,4 +1,4 @@
-"""Agents that play a fixed plan, whatever they see."""
+"""The base of the pool's rules, and those that play a fixed plan whatever they see."""
 
 from abc import abstractmethod
 
@@ -9,10 +9,17 @@ from goliq_baselines.fixed import FixedAgent, StaticOptimum
 from goliq_gym.scenario_file import ScenarioLike
 
 
-class Roster(FixedAgent):
-    """A subclass writes ``_make_plan``. The result stands in ``planned_servers`` and ``planned_prices``, by period."""
+class PoolRule(FixedAgent):
+    """Learns nothing and explores nothing. A subclass writes ``exploit``."""
 
     worlds = ("pool",)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return self.exploit(observations)
+
+
+class Roster(PoolRule):
+    """A subclass writes ``_make_plan``. The result stands in ``planned_servers`` and ``planned_prices``, by period."""
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:
         super().__init__(scenario, runs, seed)
@@ -21,9 +28,6 @@ class Roster(FixedAgent):
 
     @abstractmethod
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]: ...
-
-    def act(self, observations: np.ndarray) -> np.ndarray:
-        return self.exploit(observations)
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         period = self.view.decode(observations).period.astype(int)
