@@ -4,7 +4,18 @@ from collections.abc import Callable
 from functools import partial
 
 from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback
-from goliq_baselines import SPSA, DynamicOptimum, HeavyTraffic, NoLearning, OnlineSB3, RandomAgent, StaticOptimum
+from goliq_baselines import (
+    SPSA,
+    Autoscaler,
+    DynamicOptimum,
+    ErlangA,
+    ErlangC,
+    HeavyTraffic,
+    NoLearning,
+    OnlineSB3,
+    RandomAgent,
+    StaticOptimum,
+)
 from goliq_baselines.online import ALGORITHMS
 
 BUILT_IN: dict[str, Callable[..., Agent]] = {
@@ -16,6 +27,9 @@ BUILT_IN: dict[str, Callable[..., Agent]] = {
     "goliq-blind": GOLiQBlind,
     "heavy-traffic": HeavyTraffic,
     "heavy-traffic-corrected": partial(HeavyTraffic, corrected=True),
+    "erlang-c": ErlangC,
+    "erlang-a": ErlangA,
+    "autoscaler": Autoscaler,
     "no-learning": NoLearning,
     "dynamic-optimum": DynamicOptimum,
     "static-optimum": StaticOptimum,
@@ -25,4 +39,7 @@ BUILT_IN: dict[str, Callable[..., Agent]] = {
 }
 
 # Who takes part in each world when none is named. Those that need a missing extra are left out.
-DEFAULT_AGENTS = {"queue": ("goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic", "ppo")}
+DEFAULT_AGENTS = {
+    "queue": ("goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic", "ppo"),
+    "pool": ("goliq-adaptive", "erlang-c", "erlang-a", "autoscaler", "static-optimum", "ppo"),
+}
