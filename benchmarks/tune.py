@@ -1,78 +1,192 @@
-"""Tune every online learner with the same budget, and write the settings that goliq-gym ships.
+"""Tune the online learners on a suite of scenarios, and write the settings that goliq-gym ships.
 
-Each learner gets TRIALS settings: half drawn at random, then half that change one or two values of the best so far.
-A trial is one run of 1,000 cycles on each of four presets. Its score is the geometric mean of the four regrets.
+    python benchmarks/tune.py families
+    python benchmarks/tune.py pool spsa ppo
+
+The search starts from the settings of the presets. Half of its trials are drawn at random, and half change one or two
+values of the best so far. Then it widens: while a value of the best is the highest or the lowest that was tried, it
+tries the next one out. Every trial is saved at once, and the same command resumes; --again starts afresh.
 The customers come from seeds that no comparison uses.
-
-    python benchmarks/tune.py
 """
 
+import argparse
+import json
+import math
+import re
+import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from filelock import FileLock
+from tuning_space import LEARNERS, Ladder
 
 import goliq_baselines
-from goliq_agents import play
+from goliq_agents import GOLiQ, play
 from goliq_baselines import SPSA, OnlineSB3
 from goliq_experiments.seeds import Purpose, derive_seed
+from goliq_gym.scenario_file import world_of
 from goliq_gym.support.files import to_json, write_atomically
 
-TRIALS = 32
+FILE = Path(goliq_baselines.__file__).with_name("tuning.json")
 CYCLES = 1000
-PRESETS = ("mm1", "mm1-unstable", "mh2", "lnln")
+LINEAR_BELOW = 0.01  # A score is a geometric mean of regret shares, but linear below this, since they can be negative.
+HOPELESS = 2.0  # A trial stops once it is this many times worse than the best was on the same cases.
 
-SHARED = {"learning_rate": [3e-4, 1e-3, 3e-3, 1e-2], "gamma": [0.0, 0.5, 0.9], "width": [16, 64]}
-ON_POLICY = SHARED | {"log_std_init": [-3.0, -2.5, -2.0, -1.5, -1.0], "normalize_advantage": [True, False]}
-OFF_POLICY = SHARED | {"learning_starts": [5, 10, 25], "batch_size": [32, 128], "buffer_size": [100, 300, 1000]}
-SPACES = {
-    "spsa": {
-        "step": [0.02, 0.05, 0.1, 0.2, 0.4],
-        "perturbation": [0.02, 0.05, 0.1, 0.2],
-        "stability": [1, 5, 25],
-        "memory": [3, 10, 100],
-    },
-    "ppo": ON_POLICY | {"n_steps": [4, 8, 16, 32], "n_epochs": [4, 10], "clip_range": [0.2, 0.4]},
-    "a2c": ON_POLICY | {"n_steps": [2, 4, 8, 16], "use_rms_prop": [True, False]},
-    "sac": OFF_POLICY | {"ent_coef": ["auto_0.1", "auto_0.01", 0.01, 0.003, 0.001]},
-    "td3": OFF_POLICY | {"action_noise": [0.03, 0.06, 0.12, 0.25], "policy_delay": [1, 2, 4]},
+
+class Suite(NamedTuple):
+    cases: tuple[str, ...]  # A trial plays each once, on customers of its own.
+    learners: tuple[str, ...] = ("spsa", "a2c", "ppo", "sac", "td3")
+    own_bounds: bool = False  # Whether its settings serve only the bounds of its scenarios, or their whole world.
+
+
+SUITES = {
+    "presets": Suite(("mm1", "mm1-unstable", "mh2", "lnln")),
+    "families": Suite(
+        ("hidden-shapes-train", "hidden-demand-train") * 2, ("goliq", *Suite._field_defaults["learners"]), True
+    ),
+    "pool": Suite(("clinic", "calls", "surge", "erlang-a")),
 }
 
 
-def regrets(learner: str, settings: dict) -> list[float]:
-    totals = []
-    for index, preset in enumerate(PRESETS):
-        seed = derive_seed(0, Purpose.TUNING, index)
-        if learner == "spsa":
-            agent = SPSA(preset, seed=seed, settings=settings)
-        else:
-            agent = OnlineSB3(preset, seed=seed, algorithm=learner, settings=settings)
+class Hopeless(Exception):
+    pass
+
+
+def regret_share(learner: str, settings: dict, scenario: str, index: int, ceiling: float) -> tuple[float, float]:
+    """The mean regret share and the mean regret. Raises ``Hopeless`` as soon as the latter passes the ceiling."""
+    seed, runs = derive_seed(0, Purpose.TUNING, index), LEARNERS[learner].runs
+    build = {"goliq": partial(GOLiQ, **settings), "spsa": partial(SPSA, settings=settings)}.get(
+        learner, partial(OnlineSB3, algorithm=learner, settings=settings)
+    )
+    regret = 0.0
+
+    def watch(info: dict) -> None:
+        nonlocal regret
+        regret += info["regret"].mean()
+        if regret > ceiling:
+            raise Hopeless
+
+    history = play(build(scenario, runs, seed), scenario, CYCLES, seed, samples=1, on_cycle=watch)
+    yardstick = world_of(scenario).measures(history.totals, history.member)["yardstick_profit"]
+    return float(np.mean(history.regret[:, -1] / np.abs(yardstick))), regret
+
+
+def score(shares: list[float]) -> float:
+    return float(np.sinh(np.arcsinh(np.divide(shares, LINEAR_BELOW)).mean()) * LINEAR_BELOW)
+
+
+def is_hopeless(shares: list[float], best: list[float]) -> bool:
+    return score(shares) > HOPELESS * max(score(best[: len(shares)]), LINEAR_BELOW)
+
+
+def run_trial(learner: str, settings: dict, suite: Suite, best: dict | None) -> dict:
+    """A trial that stops early, or whose networks diverge, has no score."""
+    shares, regrets = [], []
+    for index, scenario in enumerate(suite.cases):
+        # One case may be far worse than the best's before the cases so far are, so its own limit is looser.
+        ceiling = HOPELESS**2 * best["regrets"][index] if best and best["regrets"][index] > 0 else math.inf
         try:
-            totals.append(round(play(agent, preset, CYCLES, seed).regret[0, -1]))
-        except ValueError:  # The networks diverged.
-            totals.append(np.inf)
-    return totals
+            share, regret = regret_share(learner, settings, scenario, index, ceiling)
+        except Hopeless:
+            break
+        except ValueError as error:
+            if "must be finite" not in str(error):
+                raise
+            break
+        shares.append(round(share, 5))
+        regrets.append(round(regret))
+        if best and len(shares) < len(suite.cases) and is_hopeless(shares, best["shares"]):
+            break
+    finished = len(shares) == len(suite.cases)
+    return {"score": round(score(shares), 5) if finished else None, "settings": settings} | {
+        "shares": shares,
+        "regrets": regrets,
+    }
 
 
-def tune(learner: str) -> dict:
-    space, rng = SPACES[learner], np.random.default_rng(0)
-    trials: list[dict] = []
-    while len(trials) < TRIALS:
-        drawn = {name: values[rng.integers(len(values))] for name, values in space.items()}
-        if len(trials) >= TRIALS // 2:
-            drawn = trials[0]["settings"] | {name: drawn[name] for name in map(str, rng.choice(list(space), 2))}
-        if any(trial["settings"] == drawn for trial in trials):
-            continue
-        totals = regrets(learner, drawn)
-        trials.append({"score": np.rint(np.exp(np.log(np.maximum(totals, 1)).mean())), "settings": drawn})
-        print(learner, len(trials), trials[-1], totals, flush=True)
-        trials.sort(key=lambda trial: trial["score"])
-    return {"best": trials[0]["settings"], "trials": trials}
+def best_of(trials: list[dict]) -> dict | None:
+    return min((trial for trial in trials if trial["score"] is not None), key=lambda t: t["score"], default=None)
+
+
+def draw(space: dict[str, Ladder], rng: np.random.Generator, near: dict | None) -> dict:
+    if near is None:
+        return {name: ladder.usual[rng.integers(len(ladder.usual))] for name, ladder in space.items()}
+    return near | {name: space[name].beside(near[name], rng) for name in map(str, rng.choice(list(space), 2))}
+
+
+def beyond_edges(space: dict[str, Ladder], trials: list[dict]) -> list[dict]:
+    """The best settings, each time with one value moved past the last that was tried."""
+    best = best_of(trials)["settings"]
+    tried = {name: [trial["settings"][name] for trial in trials] for name in space}
+    return [best | {name: value} for name in space for value in space[name].beyond(best[name], tried[name])]
+
+
+def proposals(learner: str, trials: list[dict], first: dict | None) -> Iterator[dict]:
+    """What to try next, as ``trials`` grows."""
+    _, budget, space = LEARNERS[learner]
+    if first and not trials:
+        yield first
+    for attempt in range(100 * budget):
+        if len(trials) >= budget:
+            break
+        best = best_of(trials) if len(trials) >= budget // 2 else None
+        settings = draw(space, np.random.default_rng(attempt), best and best["settings"])
+        if all(trial["settings"] != settings for trial in trials):
+            yield settings
+    while wider := beyond_edges(space, trials):
+        yield wider[0]
+
+
+def store(name: str, learner: str, trials: list[dict]) -> None:
+    controls = world_of(SUITES[name].cases[0]).controls
+    bounds = {"bounds": [controls.capacity_bounds, controls.price_bounds]} if SUITES[name].own_bounds else {}
+    with FileLock(FILE.with_suffix(".lock")):  # Another process may be tuning another learner.
+        document = json.loads(FILE.read_text())
+        suite = document.setdefault(name, {"world": controls.world, **bounds, "cases": SUITES[name].cases})
+        suite.setdefault("learners", {})[learner] = {"best": best_of(trials)["settings"], "trials": trials}
+        # Each trial on one line.
+        write_atomically(FILE, re.sub(r"\n {6,}|\n {5}(?=\})", " ", to_json(document)) + "\n")
+
+
+def tune(name: str, learner: str, again: bool) -> None:
+    document = json.loads(FILE.read_text())
+    trials = [] if again else document.get(name, {}).get("learners", {}).get(learner, {}).get("trials", [])
+    if any("shares" not in trial for trial in trials):
+        raise SystemExit(f"the trials of {learner} on {name} cannot be resumed; replace them with --again")
+    first = document["presets"]["learners"].get(learner, {}).get("best")
+    for settings in proposals(learner, trials, first):
+        start = time.process_time()
+        trials.append(run_trial(learner, settings, SUITES[name], best_of(trials)))
+        print(learner, len(trials), f"{time.process_time() - start:.0f} s", trials[-1], flush=True)
+        if best_of(trials):
+            store(name, learner, trials)
+
+
+def print_table() -> None:
+    print("| suite | learner | trials | played to the end | settings |\n|---|---|--:|--:|---|")
+    for name, suite in json.loads(FILE.read_text()).items():
+        for learner, record in suite["learners"].items():
+            finished = sum(trial["score"] is not None for trial in record["trials"])
+            settings = ", ".join(f"{key} {value}" for key, value in record["best"].items())
+            print(f"| {name} | `{learner}` | {len(record['trials'])} | {finished} | {settings} |")
 
 
 def main() -> None:
-    budget = {"trials": TRIALS, "cycles": CYCLES, "presets": PRESETS, "reward": "regret"}
-    document = {"budget": budget, "learners": {learner: tune(learner) for learner in SPACES}}
-    write_atomically(Path(goliq_baselines.__file__).with_name("tuning.json"), to_json(document) + "\n")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("suite", nargs="?", choices=SUITES, help="without one, print the settings in use")
+    parser.add_argument("learners", nargs="*", help="by default all")
+    parser.add_argument("--again", action="store_true", help="forget the saved trials")
+    arguments = parser.parse_args()
+    if arguments.suite:
+        known = SUITES[arguments.suite].learners
+        if unknown := set(arguments.learners) - set(known):
+            parser.error(f"unknown learner {unknown.pop()}; choose from {', '.join(known)}")
+        for learner in arguments.learners or known:
+            tune(arguments.suite, learner, arguments.again)
+    print_table()
 
 
 if __name__ == "__main__":

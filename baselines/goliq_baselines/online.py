@@ -6,12 +6,14 @@ import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.settings import tuned_settings
+from goliq_gym.kinds import FUNCTION, first_function
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.extras import require_extra
 
 ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 MAX_RL_RUNS = 10_000
+_SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
 
 
 class OnlineSB3(Agent):
@@ -21,8 +23,11 @@ class OnlineSB3(Agent):
     networks; a loaded agent starts with a fresh optimiser and an empty buffer.
 
     Args:
+        scenario, runs, seed, start: As for ``Agent``, in any world.
         algorithm: "ppo", "a2c", "sac" or "td3".
-        settings: Overrides the model's tuned keywords. ``width``, ``log_std_init`` and ``action_noise`` are numbers.
+        settings: Overrides the model's tuned keywords, which act as they do in ``model.learn`` or are refused.
+            ``width``, ``log_std_init`` and ``action_noise`` are numbers.
+        total_timesteps: The steps over which a schedule, such as a function for ``learning_rate``, runs from 1 to 0.
     """
 
     def __init__(
@@ -34,16 +39,30 @@ class OnlineSB3(Agent):
         *,
         algorithm: str = "ppo",
         settings: dict[str, Any] | None = None,
+        total_timesteps: int | None = None,
     ) -> None:
         super().__init__(scenario, check_count(runs, "runs", limit=MAX_RL_RUNS), seed, start)
         self._algorithm = check_name(algorithm, ALGORITHMS, "algorithm")
+        self._settings = tuned_settings(algorithm, self.view.controls) | (settings or {})
+        self._total_timesteps = None if total_timesteps is None else check_count(total_timesteps, "total_timesteps")
+        if name := first_function(self._settings):
+            raise ValueError(f"its setting {name} was a Python object; pass the same settings= again")
+        if total_timesteps is None and (schedules := [n for n in _SCHEDULES if callable(self._settings.get(n))]):
+            raise ValueError(
+                f"{schedules[0]} is a schedule, which needs to know its end: add total_timesteps=1000, say"
+            )
         require_extra("sb3", f"the agent {algorithm}")
         from goliq_baselines.sb3_learner import make_learner
 
-        self._settings = tuned_settings(algorithm) | (settings or {})
-        seeds = np.random.SeedSequence(self.seed).generate_state(self.runs).tolist()
-        self._learners = [make_learner(algorithm, self._settings, learner_seed) for learner_seed in seeds]
+        self._learners = [
+            make_learner(algorithm, self.view.controls, self._settings, learner_seed, self._total_timesteps)
+            for learner_seed in np.random.SeedSequence(self.seed).generate_state(self.runs).tolist()
+        ]
         self.started = False
+
+    def begin_episode(self) -> None:
+        for learner in self._learners:
+            learner.begin_episode()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         if not self.started:
@@ -62,12 +81,25 @@ class OnlineSB3(Agent):
         return np.array([learner.model.predict(row, deterministic=True)[0] for learner, row in pairs])
 
     def options(self) -> dict[str, Any]:
-        return {"algorithm": self._algorithm, "settings": self._settings}
+        schedule = {} if self._total_timesteps is None else {"total_timesteps": self._total_timesteps}
+        return {"algorithm": self._algorithm, "settings": self._settings} | schedule
 
     def _to_record(self) -> dict[str, Any]:
-        return super()._to_record() | {"weights": [learner.get_weights() for learner in self._learners]}
+        record = super()._to_record()
+        record["options"]["settings"] = _without_code(self._settings)
+        return record | {"weights": [learner.get_weights() for learner in self._learners]}
 
     def _restore(self, record: dict[str, Any]) -> None:
         super()._restore(record)
         for learner, weights in zip(self._learners, record["weights"], strict=True):
             learner.set_weights(weights)
+            learner.steps = max(self.training_steps - 1, 0)
+
+
+def _without_code(value: object) -> object:
+    """A setting as a file holds it, with a mark in place of each function, class or other object."""
+    if isinstance(value, dict):
+        return {name: _without_code(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return value if all(_without_code(item) == item for item in value) else FUNCTION
+    return value if isinstance(value, str | int | float | np.generic | None) else FUNCTION

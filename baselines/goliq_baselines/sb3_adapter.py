@@ -4,23 +4,25 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from goliq_baselines.memory import RunningMeans
 from goliq_gym.interface.vector import WorldVectorEnv
-from goliq_gym.kernel.single.layout import INFO_FIELDS, TRACE_FIELDS
+from goliq_gym.world import Simulator
 
 
 class QueueVecEnv(VecEnv):
-    """All lanes are one object, so an attribute or a method applies to them all."""
+    """All lanes are one object, so an attribute or a method applies to them all. It serves every world."""
 
-    def __init__(self, num_envs: int, stagger: bool, **keywords: Any) -> None:
+    def __init__(self, num_envs: int, stagger: bool, infos: bool = True, **keywords: Any) -> None:
         self.env = WorldVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         super().__init__(self.env.num_envs, self.env.single_observation_space, self.env.single_action_space)
         if stagger and self.env.max_episode_steps is None:
             raise ValueError("stagger=True spreads the lanes over an episode, so it needs max_episode_steps")
-        self._stagger = stagger
+        self._stagger, self._infos = stagger, infos
         self.metadata = self.env.metadata
         self._actions: np.ndarray | None = None
 
@@ -40,10 +42,10 @@ class QueueVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self.env.step(self._actions)
-        running = _lane_infos(info, False) if "cycle" in info else []
+        running = self._lane_infos(info, False)
         if not truncated.any():
             return observations, rewards.astype(np.float32), truncated, running
-        infos = _lane_infos(info["final_info"], True)
+        infos = self._lane_infos(info["final_info"], True)
         for lane, ended in enumerate(truncated):
             if ended:
                 infos[lane]["terminal_observation"] = info["final_obs"][lane]
@@ -75,13 +77,42 @@ class QueueVecEnv(VecEnv):
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("the lanes are one environment, so this applies to all of them; leave out `indices`")
 
+    def _lane_infos(self, info: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
+        if not self._infos:
+            return [{"TimeLimit.truncated": truncated} for _ in range(self.num_envs)]
+        return _split_by_lane(info, self.env.simulator, truncated)
 
-def _lane_infos(info: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
-    columns = [info[name].tolist() for name in INFO_FIELDS]
-    names = (*INFO_FIELDS, "TimeLimit.truncated")
+
+class VecRunningMeans(VecEnvWrapper):
+    """Follows each observation with its ``RunningMeans`` over these horizons, in steps."""
+
+    def __init__(self, venv: VecEnv, horizons: Sequence[int]) -> None:
+        self.memory = RunningMeans(horizons)
+        space = venv.observation_space
+        assert isinstance(space, spaces.Box)
+        low, high = (np.tile(ends, 1 + len(horizons)) for ends in (space.low, space.high))
+        super().__init__(venv, spaces.Box(low, high, dtype=np.float32))
+        self._state = self.memory.empty(self.num_envs, space.low.size)
+
+    def reset(self) -> np.ndarray:
+        inputs, self._state = self.memory.step(np.asarray(self.venv.reset()), np.zeros_like(self._state))
+        return inputs
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        for lane in np.flatnonzero(ended):
+            last = infos[lane]["terminal_observation"][None]
+            infos[lane]["terminal_observation"] = self.memory.step(last, self._state[lane, None])[0][0]
+        inputs, self._state = self.memory.step(np.asarray(observations), np.where(ended[:, None], 0.0, self._state))
+        return inputs, rewards, ended, infos
+
+
+def _split_by_lane(info: dict[str, Any], simulator: Simulator, truncated: bool) -> list[dict[str, Any]]:
+    columns = [info[name].tolist() for name in simulator.info_fields]
+    names = (*simulator.info_fields, "TimeLimit.truncated")
     infos = [dict(zip(names, row, strict=True)) for row in zip(*columns, [truncated] * len(columns[0]), strict=True)]
     if "trace" in info:
         for lane, lane_info in enumerate(infos):
-            customers = int(lane_info["customers"])
-            lane_info["trace"] = {name: info["trace"][name][lane, :customers] for name in TRACE_FIELDS}
+            customers = int(lane_info[simulator.trace_count])
+            lane_info["trace"] = {name: info["trace"][name][lane, :customers] for name in simulator.trace_fields}
     return infos

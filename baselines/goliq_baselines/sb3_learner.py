@@ -4,124 +4,170 @@
 own ``train``, on the same schedule as ``learn``.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
-import stable_baselines3
 import torch
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.type_aliases import TrainFrequencyUnit
 
-from goliq_gym.controls import action_space
-from goliq_gym.observation import observation_space
+from goliq_baselines.sb3_models import fuse_optimisers, lean_torch, make_model
+from goliq_gym.controls import Controls, action_space
 
 _REWARD_CLIP = 10.0
+_NO_BOUNDARY = np.zeros(1, bool)
 
 
 class _SpacesOnly(gymnasium.Env[np.ndarray, np.ndarray]):
-    def __init__(self) -> None:
-        self.action_space, self.observation_space = action_space(), observation_space()
-
-
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Networks this small run fastest on one thread, and then give the same numbers on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-
-
-def make_model(algorithm: str, env: Any, settings: dict[str, Any], seed: int) -> Any:
-    keywords = dict(settings)
-    policy = {"net_arch": [keywords.pop("width")] * 2}
-    if "log_std_init" in keywords:
-        policy["log_std_init"] = keywords.pop("log_std_init")
-    if "action_noise" in keywords:
-        keywords["action_noise"] = NormalActionNoise(np.zeros(2), np.full(2, keywords["action_noise"]))
-    if algorithm == "ppo":
-        keywords.setdefault("batch_size", keywords["n_steps"])
-    policy |= keywords.pop("policy_kwargs", {})
-    with one_torch_thread():
-        kind = getattr(stable_baselines3, algorithm.upper())
-        model = kind("MlpPolicy", env, policy_kwargs=policy, seed=seed, device="cpu", **keywords)
-    model.set_logger(Logger(None, []))
-    return model
+    def __init__(self, controls: Controls) -> None:
+        self.action_space, self.observation_space = action_space(), controls.observation_space()
 
 
 class Learner(ABC):
-    def __init__(self, model: Any) -> None:
+    """One model on one live system. Its schedules run out after ``total_timesteps``, and then keep their last value."""
+
+    def __init__(self, model: Any, total_timesteps: int | None) -> None:
         self.model = model
+        self.steps = 0  # Unlike the model's own count, which restarts with its buffer, it survives saving.
+        self._total_timesteps = total_timesteps or math.inf
         self._returns = RunningMeanStd()
         self._return = 0.0
+        self._collected = 0  # Since the last update.
 
-    @abstractmethod
-    def act(self, observation: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def _store_and_train(self, observation: np.ndarray, reward: np.ndarray) -> None: ...
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        model = self.model
+        with lean_torch():
+            if self._collected == 0:
+                model.policy.set_training_mode(False)
+            if model.use_sde:
+                self._renew_noise()
+            return self._explore(observation[None])
 
     def learn(self, observation: np.ndarray, reward: float) -> None:
         # Rewards are scaled as VecNormalize scales them.
         self._return = self._return * self.model.gamma + reward
-        self._returns.update(np.array([self._return]))
-        scaled = np.clip(reward / np.sqrt(self._returns.var + 1e-8), -_REWARD_CLIP, _REWARD_CLIP)
+        self._returns.update_from_moments(np.float64(self._return), np.float64(0), 1)  # type: ignore[arg-type]
+        scaled = min(max(reward / math.sqrt(self._returns.var + 1e-8), -_REWARD_CLIP), _REWARD_CLIP)
         self.model.num_timesteps += 1
-        with one_torch_thread():
-            self._store_and_train(observation[None], np.array([scaled], np.float32))
+        self.steps += 1
+        self._collected += 1
+        self._store(observation[None], np.array([scaled], np.float32))
+        if self._collected == self._steps_between_updates():
+            self.model._current_progress_remaining = max(1 - self.steps / self._total_timesteps, 0.0)
+            with lean_torch():
+                self._update()
+            self.model.logger.dump(self.steps)
+            self._collected = 0
+
+    def begin_episode(self) -> None:
+        """The last episode was cut short, as by a time limit: no return runs on into the next."""
+        self._return = 0.0
 
     def get_weights(self) -> dict[str, Any]:
         return {name: tensor.tolist() for name, tensor in self.model.policy.state_dict().items()}
 
     def set_weights(self, weights: dict[str, Any]) -> None:
-        self.model.policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+        try:
+            self.model.policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+        except RuntimeError as error:
+            raise ValueError(f"its weights do not fit its settings: {' '.join(str(error).split())[:200]}") from None
+
+    def _renew_noise(self) -> None:
+        """State-dependent exploration keeps its noise for a rollout, or for ``sde_sample_freq`` steps."""
+        every = self.model.sde_sample_freq
+        # `learn` draws twice at the start of a rollout, and so must we to get its random numbers.
+        for _ in range((self._collected == 0) + (every > 0 and self._collected % every == 0)):
+            self.model.policy.reset_noise(1)
+
+    @abstractmethod
+    def _steps_between_updates(self) -> int: ...
+
+    @abstractmethod
+    def _explore(self, observation: np.ndarray) -> np.ndarray:
+        """Choose an action, and remember it for ``_store``."""
+
+    @abstractmethod
+    def _store(self, next_observation: np.ndarray, reward: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _update(self) -> None: ...
 
 
 class _OnPolicy(Learner):
-    def act(self, observation: np.ndarray) -> np.ndarray:
+    _starts_episode = False
+
+    def begin_episode(self) -> None:
+        super().begin_episode()
+        if self._collected and not self._starts_episode:
+            self.model.rollout_buffer.rewards[self._collected - 1] += self.model.gamma * self._next_value().item()
+            self._starts_episode = True
+
+    def _steps_between_updates(self) -> int:
+        return self.model.n_steps
+
+    def _explore(self, observation: np.ndarray) -> np.ndarray:
         with torch.no_grad():
-            action, value, log_probability = self.model.policy(torch.as_tensor(observation[None]))
-        self._pending = observation[None], action.numpy(), value, log_probability
+            action, value, log_probability = self.model.policy(torch.as_tensor(observation))
+        self._pending = observation, action.numpy(), value, log_probability
         return action.numpy()[0].clip(-1, 1)
 
-    def _store_and_train(self, observation: np.ndarray, reward: np.ndarray) -> None:
-        previous, action, value, log_probability = self._pending
-        buffer, no_boundary = self.model.rollout_buffer, np.zeros(1, bool)
-        buffer.add(previous, action, reward, no_boundary, value, log_probability)
-        if buffer.full:
-            with torch.no_grad():
-                last_value = self.model.policy.predict_values(torch.as_tensor(observation))
-            buffer.compute_returns_and_advantage(last_value, no_boundary)
-            self.model.train()
-            buffer.reset()
+    def _store(self, next_observation: np.ndarray, reward: np.ndarray) -> None:
+        observation, action, value, log_probability = self._pending
+        starts = np.array([self._starts_episode])
+        self.model.rollout_buffer.add(observation, action, reward, starts, value, log_probability)
+        self._next_observation, self._starts_episode = next_observation, False
+
+    def _update(self) -> None:
+        self.model.rollout_buffer.compute_returns_and_advantage(self._next_value(), _NO_BOUNDARY)
+        self.model.train()
+        self.model.rollout_buffer.reset()
+
+    def _next_value(self) -> torch.Tensor:
+        with torch.no_grad():
+            return self.model.policy.predict_values(torch.as_tensor(self._next_observation))
 
 
 class _OffPolicy(Learner):
-    def act(self, observation: np.ndarray) -> np.ndarray:
+    def __init__(self, model: Any, total_timesteps: int | None) -> None:
+        super().__init__(model, total_timesteps)
+        if model.train_freq.unit is not TrainFrequencyUnit.STEP or model.train_freq.frequency < 1:
+            raise ValueError("an online run is one episode, so train_freq must be a positive number of steps")
+
+    def begin_episode(self) -> None:
+        super().begin_episode()
+        buffer = self.model.replay_buffer
+        if buffer.size() and buffer.handle_timeout_termination:
+            buffer.dones[buffer.pos - 1] = buffer.timeouts[buffer.pos - 1] = True
+        if self.model.action_noise is not None:
+            self.model.action_noise.reset()
+
+    def _steps_between_updates(self) -> int:
+        return self.model.train_freq.frequency
+
+    def _explore(self, observation: np.ndarray) -> np.ndarray:
         model = self.model
-        if model.num_timesteps < model.learning_starts:
-            action = model.action_space.sample()
-        else:
-            action = model.predict(observation, deterministic=False)[0]
-        if model.action_noise is not None:
-            action = (action + model.action_noise()).clip(-1, 1)
-        self._pending = observation[None], action[None]
-        return action
+        model._last_obs = observation
+        action, self._pending_action = model._sample_action(model.learning_starts, model.action_noise)
+        return action[0]
 
-    def _store_and_train(self, observation: np.ndarray, reward: np.ndarray) -> None:
-        model, (previous, action) = self.model, self._pending
-        model.replay_buffer.add(previous, observation, action, reward, np.zeros(1, bool), [{}])
-        if model.num_timesteps > model.learning_starts and model.num_timesteps % model.train_freq.frequency == 0:
-            model.train(batch_size=model.batch_size, gradient_steps=model.gradient_steps)
+    def _store(self, next_observation: np.ndarray, reward: np.ndarray) -> None:
+        model = self.model
+        model.replay_buffer.add(model._last_obs, next_observation, self._pending_action, reward, _NO_BOUNDARY, [{}])
+
+    def _update(self) -> None:
+        model = self.model
+        gradient_steps = model.gradient_steps if model.gradient_steps >= 0 else self._collected
+        if gradient_steps and model.num_timesteps > model.learning_starts:
+            model.train(batch_size=model.batch_size, gradient_steps=gradient_steps)
 
 
-def make_learner(algorithm: str, settings: dict[str, Any], seed: int) -> Learner:
-    model = make_model(algorithm, _SpacesOnly(), settings, seed)
-    return _OnPolicy(model) if hasattr(model, "rollout_buffer") else _OffPolicy(model)
+def make_learner(
+    algorithm: str, controls: Controls, settings: Mapping[str, Any], seed: int, total_timesteps: int | None = None
+) -> Learner:
+    model = make_model(algorithm, _SpacesOnly(controls), settings, seed)
+    fuse_optimisers(model)
+    return (_OnPolicy if hasattr(model, "rollout_buffer") else _OffPolicy)(model, total_timesteps)

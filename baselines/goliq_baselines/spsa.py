@@ -16,8 +16,13 @@ _STEP_DECAY, _PERTURBATION_DECAY = 0.602, 0.101
 class SPSA(Agent):
     """Plays its decision plus and minus a random perturbation, and steps towards the better reward.
 
-    It works in action units and divides reward differences by their running size, so units do not matter.
-    ``settings`` overrides the tuned ``step``, ``perturbation``, ``stability`` (the step's offset) and ``memory``.
+    It works in action units and divides reward differences by their running size, so units do not matter. In a
+    pool it seeks one decision for all periods.
+
+    Args:
+        scenario, runs, seed, start: As for ``Agent``, in any world.
+        settings: Overrides the tuned ``step`` and ``perturbation``, in action units, and ``stability`` (the step's
+            offset) and ``memory`` (of the running size), in pairs of steps.
     """
 
     def __init__(
@@ -30,7 +35,7 @@ class SPSA(Agent):
         settings: dict[str, float] | None = None,
     ) -> None:
         super().__init__(scenario, runs, seed, start)
-        self._settings = tuned_settings("spsa")
+        self._settings = tuned_settings("spsa", self.view.controls)
         for name, value in (settings or {}).items():
             self._settings[check_name(name, self._settings, "SPSA setting")] = check_number(value, name, above=0)
         self.cycle = 0
