@@ -1,28 +1,35 @@
 """The pretrained protocol: train on the simulator, and freeze the policy."""
 
 import time
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from goliq_agents import play
 from goliq_baselines import TrainedPolicy
 from goliq_baselines.pretraining import SETTINGS, pretrain
+from goliq_experiments.output.folder import Output, claim_output
 from goliq_experiments.progress import progress_bar
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.figures import new_figure, save_figure, styled
 from goliq_experiments.reporting.tables import number
 from goliq_experiments.seeds import Purpose, derive_seed
-from goliq_gym import Scenario, load_scenario
+from goliq_gym.controls import Controls
+from goliq_gym.interface.arguments import EPISODE_STEPS
 from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 MAX_STEPS = 1_000_000_000
 _CHECKPOINTS = 10
 _VALIDATION_RUNS = 32
+_FILES = ("policy.json", "learning-curve.csv", "learning-curve.png", "learning-curve.pdf")
 
 
 def train(
@@ -31,68 +38,87 @@ def train(
     *,
     steps: int = 1_000_000,
     reward: str = "regret",
+    memory: bool = False,
     seed: int = 0,
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> TrainedPolicy:
-    """Train a Stable-Baselines3 model for at least ``steps`` cycles, and return its last policy.
+    """Train a Stable-Baselines3 model on the simulator, and return its last policy. Needs the extra ``sb3``.
 
-    ``out`` gets ``policy.json``, ten checkpoints and the learning curve, which is also ``policy.training["curve"]``.
+    Args:
+        scenario: Of any world. In a family each episode draws a member.
+        algorithm: "ppo", "a2c", "sac" or "td3".
+        steps: The least number of cycles or periods to learn from.
+        reward: One of the world's rewards.
+        memory: Also show the policy running means of its observations, from which it can infer a hidden queue.
+        seed: Seeds the networks, and the customers of training and validation.
+        out: A folder for ``policy.json``, ten checkpoints and the learning curve, which is also
+            ``policy.training["curve"]``.
+        overwrite: Replace the files of an earlier training there. No other file is touched.
+        progress: Show a bar on standard error.
     """
-    scenario = load_scenario(scenario)
+    world = world_of(scenario)
     check_name(algorithm, SETTINGS, "algorithm")
-    check_name(reward, world_of(scenario).rewards, "reward")
+    check_name(reward, world.rewards, "reward")
     steps, seed = check_count(steps, "steps", limit=MAX_STEPS), check_count(seed, "seed", at_least=0)
+    if not isinstance(memory, bool):
+        raise ValueError(f"memory must be True or False, got {memory!r}")
     require_extra("sb3", "training")
-    folder = None if out is None else _claim(Path(out), overwrite)
-    curve: list[dict[str, float]] = []
-    start = time.perf_counter()
+    notes: dict[str, object] = {"reward": reward, "seed": seed}
+    if isinstance(scenario, str) and scenario in world.presets:
+        notes["preset"] = scenario
+    claim = nullcontext() if out is None else claim_output(out, "train", _FILES, overwrite=overwrite)
+    with claim as output, progress_bar(steps, progress) as update:
+        checkpoints = _Checkpoints(world.scenario, seed, notes, output)
+        curve = checkpoints.curve
 
-    def checkpoint(model: Any) -> TrainedPolicy:
-        policy = TrainedPolicy.from_sb3(model, scenario)
-        regret = _validate(policy, scenario, seed)
-        curve.append({"steps": model.num_timesteps, "seconds": time.perf_counter() - start, "regret": regret})
-        policy.training |= {"reward": reward, "seed": seed, "curve": curve}
-        if folder:
-            policy.save(folder / "checkpoints" / f"policy-{model.num_timesteps}.json")
-            write_csv(folder / "learning-curve.csv", pd.DataFrame(curve))
-        return policy
-
-    with progress_bar(steps, progress) as update:
-
-        def on_step(model: Any) -> None:
+        def on_step(model: "BaseAlgorithm") -> None:
             if steps * (len(curve) + 1) / _CHECKPOINTS <= model.num_timesteps < steps:
-                checkpoint(model)
+                checkpoints.take(model)
             latest = f", regret {curve[-1]['regret']:,.0f}" if curve else ""
             update(min(model.num_timesteps, steps), f"training {algorithm}{latest}")
 
         # Stable-Baselines3 passes its seed to NumPy's legacy generator, which takes 32 bits.
-        model = pretrain(scenario, algorithm, reward, steps, derive_seed(seed, Purpose.TRAINING) % 2**31, on_step)
-        policy = checkpoint(model)
-    if folder:
-        policy.save(folder / "policy.json")
-        _draw_curve(curve, folder / "learning-curve")
+        training_seed = derive_seed(seed, Purpose.TRAINING) % 2**31
+        policy = checkpoints.take(pretrain(world.scenario, algorithm, reward, steps, training_seed, on_step, memory))
+        if output:
+            policy.save(output.stage / "policy.json")
+            output.publish()  # Whatever befalls the plot, the training is safe.
+            _draw_curve(curve, world.step_name, output.stage / "learning-curve")
     return policy
 
 
-def _claim(folder: Path, overwrite: bool) -> Path:
-    earlier = [*folder.glob("policy.json"), *folder.glob("checkpoints/policy-*.json"), *folder.glob("learning-curve.*")]
-    if earlier and not overwrite:
-        raise ValueError(f"{folder} holds an earlier training; choose another --out, or replace it with --overwrite")
-    for file in earlier:
-        if file.name != "policy.json":  # The old policy stays until the new one replaces it.
-            file.unlink()
-    (folder / "checkpoints").mkdir(parents=True, exist_ok=True)
-    return folder
+class _Checkpoints:
+    """Freezes a model as it learns, validates it, and saves it if there is a folder."""
+
+    def __init__(self, scenario: Controls, seed: int, notes: dict[str, object], output: Output | None) -> None:
+        self._scenario, self._notes, self._output = scenario, notes, output
+        self._validation_seed = derive_seed(seed, Purpose.VALIDATION)
+        self._start, self._cpu_start = time.perf_counter(), time.process_time()
+        self.curve: list[dict[str, float]] = []
+
+    def take(self, model: "BaseAlgorithm") -> TrainedPolicy:
+        policy = TrainedPolicy.from_sb3(model, self._scenario)
+        batch = TrainedPolicy(self._scenario, _VALIDATION_RUNS, **policy.options())
+        history = play(batch, self._scenario, EPISODE_STEPS, self._validation_seed, samples=1)
+        self.curve.append(
+            {
+                "steps": model.num_timesteps,
+                "seconds": time.perf_counter() - self._start,
+                "regret": float(history.regret.mean()),
+                "cpu_seconds": time.process_time() - self._cpu_start,
+            }
+        )
+        policy.training |= self._notes | {"curve": self.curve}
+        if self._output:
+            policy.save(self._output.stage / "checkpoints" / f"policy-{model.num_timesteps}.json")
+            write_csv(self._output.stage / "learning-curve.csv", pd.DataFrame(self.curve))
+            self._output.publish()
+        return policy
 
 
-def _validate(policy: TrainedPolicy, scenario: Scenario, seed: int) -> float:
-    batch = TrainedPolicy(scenario, _VALIDATION_RUNS, **policy.options())
-    return float(play(batch, scenario, seed=derive_seed(seed, Purpose.VALIDATION), samples=1).regret.mean())
-
-
-def _draw_curve(curve: list[dict[str, float]], stem: Path) -> None:
+def _draw_curve(curve: list[dict[str, float]], step_name: str, stem: Path) -> None:
     with styled():
         figure, (axes,) = new_figure()
         regrets = [point["regret"] for point in curve]
@@ -100,6 +126,9 @@ def _draw_curve(curve: list[dict[str, float]], stem: Path) -> None:
         axes.yaxis.set_major_formatter(lambda value, _: number(value))
         axes.plot([point["steps"] for point in curve], regrets, marker="o")
         axes.axhline(0, color="0.6", linewidth=0.8)
-        axes.set(xlabel="training steps", ylabel="mean regret after 1,000 cycles\n(logarithmic away from 0)")
+        axes.set(
+            xlabel="training steps",
+            ylabel=f"mean regret after {EPISODE_STEPS:,} {step_name}s\n(logarithmic away from 0)",
+        )
         axes.set_title(f"The frozen policy on {_VALIDATION_RUNS} validation runs")
         save_figure(figure, stem)

@@ -1,5 +1,6 @@
 """``goliq train``."""
 
+import shlex
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,8 +12,9 @@ from goliq_experiments.cli.common import Folder, Json, Overwrite, Scenario, Seed
 def train(
     scenario: Scenario = "mm1",
     algorithm: Annotated[str, Option(metavar="ppo|a2c|sac|td3", help="Stable-Baselines3's algorithm.")] = "ppo",
-    steps: Annotated[int, Option(help="Cycles of simulator experience.")] = 1_000_000,
+    steps: Annotated[int, Option(help="Cycles or periods of simulator experience.")] = 1_000_000,
     reward: Annotated[str, Option(metavar="regret|raw_regret|profit", help="What it learns from.")] = "regret",
+    memory: Annotated[bool, Option("--memory", help="Add running means of the observation, for a family.")] = False,
     seed: Seed = 0,
     out: Folder = None,
     overwrite: Overwrite = False,
@@ -20,6 +22,8 @@ def train(
 ) -> None:
     """Train a policy on the simulator; write it with checkpoints and a learning curve."""
     settings: dict[str, Any] = {"steps": steps, "reward": reward, "seed": seed}
+    if memory:  # Only then, so that other commands find the default folders that they always had.
+        settings["memory"] = True
     out = out or default_folder(algorithm, scenario, settings)
     policy = quietly(
         goliq_experiments.train, scenario, algorithm, **settings, out=out, overwrite=overwrite, progress=True
@@ -27,6 +31,14 @@ def train(
     last = policy.training["curve"][-1]
     text = (
         f"{last['steps']:,} steps in {last['seconds']:.0f} s; validation regret {last['regret']:,.1f}\n"
-        f"Score it on fresh customers: goliq evaluate {out}"
+        f"Score it on fresh customers: goliq evaluate {shlex.quote(str(out))}{_test_twin(scenario)}"
     )
     show(as_json, {"policy": str(out / "policy.json"), "curve": policy.training["curve"]}, text)
+
+
+def _test_twin(scenario: str) -> str:
+    """The flag that moves a policy from the members that it trained on to those that it has never met."""
+    from goliq_gym import FAMILIES
+
+    twin = scenario.removesuffix("-train")
+    return f" --scenario {twin}" if twin != scenario and scenario in FAMILIES else ""
