@@ -12,12 +12,14 @@ _SHARES = ("utilisation", "service_level", "abandoned")
 
 def optimum(scenario: Scenario = "mm1", as_json: Json = False) -> None:
     """Print the best static decision, or a pool's best fixed plan, its profit per unit of time and what it predicts."""
+    from goliq_experiments.operations.provenance import base_notices
     from goliq_gym.scenario_file import world_of
 
     world = world_of(scenario)
     with _progress():
         figures = quietly(world.describe_optimum)
-    show(as_json, figures, _text(figures, world.step_name))
+    warnings = (f"warning: {notice}" for notice in base_notices(scenario))
+    show(as_json, figures, _text(figures, world.step_name), *warnings)
 
 
 @contextlib.contextmanager
