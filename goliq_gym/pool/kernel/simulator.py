@@ -80,7 +80,7 @@ class Simulator:
         """Play one period in every lane that is not resting."""
         if not np.isfinite(actions).all():
             raise not_finite_error(actions)
-        decisions = self._decisions
+        decisions, actions = self._decisions, actions.clip(-2, 2)  # A huge action would overflow.
         decisions[layout.SERVERS], decisions[layout.PRICE] = self._scenario.from_action(actions)
         decisions[layout.SHARE] = joining_share(self._scenario, decisions[layout.PRICE])
         if resting is not None:
