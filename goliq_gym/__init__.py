@@ -20,7 +20,7 @@ from goliq_gym.steady.optimum import Optimum
 from goliq_gym.steady.profit import steady_profit, steady_wait
 from goliq_gym.steady.wait import AccuracyWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "FAMILIES",
