@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from speed import race
+from timing import race
 
 from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 

@@ -8,13 +8,12 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 from numba import njit
-from speed import race
+from timing import Row, race, step_against_cartpole
 
 import goliq_gym as g
 from goliq_gym.pool.solver import best_plan
 
 ENV = "GOLiQ-MGc-v0"
-Row = tuple[str, str, str]
 
 
 @njit
@@ -64,25 +63,9 @@ def throughput() -> list[Row]:
     return [("512 lanes of `erlang-a` on one thread, against a bare numba loop", measured, "at least 1.5")]
 
 
-def single_step(steps: int = 4800) -> list[Row]:
-    def stepper(env: gym.Env, actions: list) -> Callable[[], None]:
-        env.reset(seed=0)
-
-        def run() -> None:
-            for action in actions:
-                _, _, terminated, truncated, _ = env.step(action)
-                if terminated or truncated:
-                    env.reset()
-
-        return run
-
+def single_step() -> list[Row]:
     day = list(g.POOL_PRESETS["clinic"].to_action(g.optimum("clinic").servers))
-    ours, cartpole = race(
-        stepper(gym.make(ENV, max_episode_steps=960), day * (steps // len(day))),
-        stepper(gym.make("CartPole-v1"), [0, 1] * (steps // 2)),
-        rounds=21,
-    )
-    measured = f"{ours / steps * 1e6:.1f} µs against {cartpole / steps * 1e6:.1f} µs: {ours / cartpole:.2f} times"
+    measured = step_against_cartpole(gym.make(ENV, max_episode_steps=960), day * 200)
     return [("one `step` of `clinic`, against CartPole-v1", measured, "at most 1.5")]
 
 
@@ -117,8 +100,3 @@ def solving() -> list[Row]:
 
 def rows() -> list[Row]:
     return throughput() + single_step() + scaling() + solving()
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(" | ".join(row))
