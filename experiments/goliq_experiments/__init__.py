@@ -1,4 +1,8 @@
-"""Comparisons, training, the paper's experiments, real service logs, and the ``goliq`` command."""
+"""What is done with the single queue and the pool of servers, and the ``goliq`` command that does it.
+
+``compare``, ``train`` and ``evaluate`` run agents in either world, and ``reproduce`` reruns the paper's experiments.
+From a real service log, ``plan`` staffs a pool of servers; ``fit`` and ``advise`` price and size a single one.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,10 +13,11 @@ if TYPE_CHECKING:
     from goliq_experiments.evaluation import evaluate
     from goliq_experiments.operations.advice import advise
     from goliq_experiments.operations.fitting import fit
+    from goliq_experiments.operations.planning.run import plan
     from goliq_experiments.reproduction.run import reproduce
     from goliq_experiments.training import train
 
-__all__ = ["Results", "advise", "compare", "evaluate", "fit", "reproduce", "train"]
+__all__ = ["Results", "advise", "compare", "evaluate", "fit", "plan", "reproduce", "train"]
 
 # Each name loads on first use, so that a command or a worker imports only what it needs.
 _HOMES = {
@@ -21,6 +26,7 @@ _HOMES = {
     "compare": "comparison.compare",
     "evaluate": "evaluation",
     "fit": "operations.fitting",
+    "plan": "operations.planning.run",
     "reproduce": "reproduction.run",
     "train": "training",
 }

@@ -9,18 +9,19 @@ from rich.console import Console
 
 from goliq_experiments.cli.comparing import compare, evaluate
 from goliq_experiments.cli.logs import advise, fit
+from goliq_experiments.cli.planning import plan
 from goliq_experiments.cli.reproducing import reproduce
 from goliq_experiments.cli.solving import optimum
 from goliq_experiments.cli.training import train
 
 app = typer.Typer(
-    help="Price and capacity for a single-server queue, learned online.",
+    help="Prices and staffing for queues with one server or many: solved, learned online, or planned from a log.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-for command in (optimum, compare, train, evaluate, reproduce, fit, advise):
+for command in (optimum, compare, train, evaluate, reproduce, fit, advise, plan):
     app.command()(command)
 
 

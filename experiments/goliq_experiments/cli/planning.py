@@ -1,0 +1,60 @@
+"""``goliq plan``."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import goliq_experiments
+from goliq_experiments.cli.common import Folder, Json, Seed, default_folder, show
+from goliq_experiments.cli.reading import reading_options
+
+
+def _money(help_text: str) -> Any:
+    return Option(metavar="AMOUNT", help=help_text)
+
+
+@reading_options()
+def plan(
+    log: Annotated[Path, Argument(help="A table with a row for each customer.")],
+    wait: Annotated[str | None, Option(metavar="COL", help="The column of times in the queue.")] = None,
+    left: Annotated[list[str] | None, Option(metavar="COL=VALUE", help="Marks those who gave up waiting.")] = None,
+    servers: Annotated[
+        str | None, Option(metavar="N|FILE", help="The staffing during the log. [default: inferred]")
+    ] = None,
+    patience: Annotated[str | None, Option(metavar="TIME", help="A mean patience to assume, such as 5min.")] = None,
+    target: Annotated[
+        str | None, Option(metavar="SHARE/TIME", help="For every open period, or none. [default: 80%/20s]")
+    ] = None,
+    max_abandoned: Annotated[
+        str | None, Option(metavar="SHARE", help="The most that may leave in any open period, such as 5%.")
+    ] = None,
+    max_servers: Annotated[int | None, Option(metavar="N", help="The most that can work at once.")] = None,
+    period: Annotated[str, Option(metavar="TIME", help="How often the staffing may change.")] = "30min",
+    demand: Annotated[float, Option(metavar="FACTOR", help="What if: 1.2 is a fifth more arrivals.")] = 1.0,
+    shrinkage: Annotated[str, Option(metavar="SHARE", help="Rostered time that is not spent at work.")] = "0%",
+    wage: Annotated[float | None, _money("For an hour of one server. With a cost below: plan for profit.")] = None,
+    price: Annotated[float | None, _money("What a served customer brings in.")] = None,
+    holding_cost: Annotated[float | None, _money("For an hour of one customer's waiting.")] = None,
+    abandonment_cost: Annotated[float | None, _money("For one who leaves, besides the price.")] = None,
+    overtime: Annotated[
+        float | None, Option(metavar="FACTOR", help="On the wage, for work past the shift. [default: 1.5]")
+    ] = None,
+    effort: Annotated[float, Option(metavar="FACTOR", help="On the customers simulated, from 0.01 to 5.")] = 1.0,
+    seed: Seed = 0,
+    out: Folder = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a plan's files even if they were edited.")] = False,
+    as_json: Json = False,
+    **reading: Any,
+) -> None:
+    """How many servers, and when: a staffing plan from a service log, checked against that log."""
+    settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}
+    settings |= settings.pop("reading")
+    from goliq_experiments.operations.planning.text import plain_text
+
+    out = out or default_folder("plan-" + re.sub(r"\W+", "-", log.stem)[:40], settings)
+    result = goliq_experiments.plan(**settings, out=out, overwrite=overwrite, progress=sys.stderr.isatty())
+    asides = [f"warning: {warning}" for warning in result.warnings] + [f"note: {note}" for note in result.notes]
+    show(as_json, result.summary(), plain_text(result), *asides, f"Report: {out / 'report.html'}")

@@ -1,0 +1,61 @@
+"""The fitted system: arrivals by the clock, service times and patience."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from goliq_experiments.operations.planning.days import Days
+from goliq_experiments.operations.planning.durations import (
+    UNLIMITED,
+    Patience,
+    exponential_patience,
+    kaplan_meier,
+    service_table,
+)
+from goliq_experiments.operations.planning.forecast import Forecast, fit_forecast
+from goliq_experiments.operations.planning.visits import Visits
+
+
+@dataclass(frozen=True)
+class Model:
+    forecast: Forecast
+    services: np.ndarray
+    patience: Patience
+
+    @property
+    def mean_service(self) -> float:
+        return float(self.services.mean())
+
+    def with_demand(self, factor: float) -> "Model":
+        forecast = dataclasses.replace(self.forecast, arrivals=factor * self.forecast.arrivals)
+        return dataclasses.replace(self, forecast=forecast)
+
+    def offered_load(self) -> np.ndarray:
+        """The mean number in service in each period of the cycle, if nobody had to wait."""
+        arrivals, period = self.forecast.arrivals.ravel(), self.forecast.period
+        # The time that a service spends in the k-th period after its own, for arrivals at a few places in it.
+        longest = int(self.services.max() // period) + 2
+        offsets = (np.arange(8) + 0.5) / 8 * period
+        ends = np.maximum(np.arange(1, longest + 1)[:, None] * period - offsets, 0)
+        shorter = np.searchsorted(self.services, ends)
+        done = np.append(0, np.cumsum(self.services))[shorter] + ends * (self.services.size - shorter)
+        spent = np.diff(done.mean(axis=1) / self.services.size, prepend=0)
+        kernel = np.bincount(np.arange(longest) % arrivals.size, spent / period, arrivals.size)
+        return np.maximum(np.fft.irfft(np.fft.rfft(arrivals) * np.fft.rfft(kernel), arrivals.size), 0)
+
+
+def fit_model(visits: Visits, days: Days, mean_patience: float | None) -> Model:
+    """``mean_patience``, if given, is used in place of what the log says."""
+    if mean_patience is not None:
+        patience = exponential_patience(mean_patience)
+    elif not visits.left.any():
+        patience = UNLIMITED
+    elif visits.wait is None or not visits.anyone_waited:
+        raise ValueError(
+            "patience cannot be measured without waits; name their column with --wait, or assume a mean such as "
+            "--patience 5min"
+        )
+    else:
+        patience = kaplan_meier(visits.wait, visits.left)
+    return Model(fit_forecast(days), np.sort(service_table(visits.service[~visits.left])), patience)
