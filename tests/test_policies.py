@@ -16,7 +16,14 @@ from greenlet import greenlet
 from gymnasium import wrappers as w
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 import goliq_gym as g
 from goliq_agents import play
@@ -220,6 +227,19 @@ def test_wrappers_in_other_processes_must_be_given_again():
         assert_scores(Policy(rule, env=envs, wrappers=rescale), loop(rule, rescale))
     finally:
         envs.close()
+    with pytest.warns(UserWarning, match="AsyncVectorEnv is closed"):
+        Policy(rule, env=envs)
+
+
+def test_stable_baselines3s_processes_tell_their_bounds():
+    envs = SubprocVecEnv([lambda: w.NormalizeReward(make())], "fork")
+    try:
+        policy = Policy(rule, env=envs)
+    finally:
+        envs.close()
+    assert_scores(policy, loop(rule))
+    with pytest.raises(ValueError, match="trained with mu_bounds"):
+        policy.check("mm1-pricing")
 
 
 class Remembering:
@@ -282,6 +302,12 @@ class Oracle(gym.ObservationWrapper):
         return observation * self.unwrapped.scenario.holding_cost
 
 
+class Locked(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+
 class Halved(type(make().unwrapped)):
     def step(self, action):
         return super().step(action / 2)
@@ -300,6 +326,7 @@ class Halved(type(make().unwrapped)):
         (lambda: Policy(rule, wrappers=w.NormalizeObservation), "mm1", "NormalizeObservation is new"),
         (lambda: Policy(rule, wrappers=lambda _: make()), "mm1", "must wrap the environment that it is given"),
         (lambda: Policy(rule, wrappers=make()), "mm1", "an environment goes in env="),
+        (lambda: Policy(rule, env=Locked(make())), "mm1", r"wrappers \(Locked\) cannot be copied"),
         (lambda: Policy(rule, env=Halved()), "mm1", "trained in Halved"),
         (
             lambda: Policy(rule, env=DummyVecEnv([make, lambda: Twice(make())])),

@@ -68,6 +68,8 @@ class Policy:
             self._statistics = None if found.statistics is None else load_statistics(found.statistics)
         if self._env.obstacle and wrappers is None:
             raise ValueError(self._env.obstacle)
+        if self._env.doubt and wrappers is None:
+            warnings.warn(self._env.doubt, stacklevel=2)
         if found.doubt and all(each is None for each in (env, wrappers, vec_wrappers, statistics)):
             warnings.warn(found.doubt, stacklevel=2)
         self.name, self.training_steps = found.name, found.traces.steps

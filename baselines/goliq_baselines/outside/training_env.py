@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pickle import PicklingError
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,7 @@ from goliq_gym.controls import Controls
 from goliq_gym.interface.single import WorldEnv
 from goliq_gym.interface.vector import WorldVectorEnv
 
-_GIVE_THEM = "give wrappers=, which may be an empty list"
+_OF_REWARDS = {"ClipReward", "NormalizeReward", "TransformReward"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class TrainingEnv:
     Attributes:
         names: The classes of its wrappers, onlookers apart.
         obstacle: Why ``wrapping.single`` could not be read, if it could not.
+        doubt: A warning that its single environments may have had wrappers.
     """
 
     wrapping: Wrapping = Wrapping()  # noqa: RUF009 - It is frozen.
@@ -32,6 +34,7 @@ class TrainingEnv:
     scenario: Controls | None = None
     reward: str = "regret"
     obstacle: str | None = None
+    doubt: str | None = None
 
 
 def read_env(env: Any) -> TrainingEnv:
@@ -52,7 +55,10 @@ def _read_base(base: Any) -> TrainingEnv:
         return _read_singles(base.envs)
     if isinstance(base, AsyncVectorEnv) or is_sb3(base, "SubprocVecEnv"):
         if base.closed:
-            return TrainingEnv(obstacle=f"its {type(base).__name__} is closed, and its wrappers are gone; {_GIVE_THEM}")
+            return TrainingEnv(
+                doubt=f"the policy's {type(base).__name__} is closed, so its wrappers and bounds are unknown. If it "
+                "had wrappers, the score is wrong: give them to Policy, where wrappers=[] says that it had none"
+            )
         return _read_processes(base.call if isinstance(base, AsyncVectorEnv) else base.env_method)
     native = getattr(base, "env", base)  # As behind sb3_vec_env.
     if _is_plain(native, WorldVectorEnv):
@@ -68,7 +74,11 @@ def _read_singles(envs: Sequence[Any]) -> TrainingEnv:
     names = [_names([wrapper for wrapper in list(chain(env))[:-1] if not is_onlooker(wrapper)]) for env in envs]
     found = _agreed(names, [base.controls for base in bases], getattr(bases[0], "reward_name", "regret"))
     if found.names:
-        found = replace(found, wrapping=Wrapping(Snapshot(envs[0], socket=bases[0])))
+        try:
+            found = replace(found, wrapping=Wrapping(Snapshot(envs[0], socket=bases[0])))
+        except (TypeError, PicklingError) as error:
+            reason = f"its wrappers ({', '.join(found.names)}) cannot be copied: {error}"
+            raise ValueError(f"{reason}; give as env= an environment without those that only keep logs") from error
     alike = all(base.scenario == bases[0].scenario for base in bases)
     return replace(found, scenario=bases[0].scenario if alike else None)
 
@@ -79,7 +89,7 @@ def _read_processes(call: Callable[..., Sequence[Any]]) -> TrainingEnv:
         return _foreign(call("__str__")[0])
     # As in "<TimeLimit<QueueEnv<GOLiQ-GG1-v0>>>", or "<TimeLimit<QueueEnv instance>>" where there is no spec.
     chains = [text.strip("<>").split("<")[: -1 if " instance>" in text else -2] for text in call("__str__")]
-    names = [tuple(name for name in names if name not in ONLOOKERS) for names in chains]
+    names = [tuple(name for name in names if name not in ONLOOKERS | _OF_REWARDS) for names in chains]
     found = _agreed(names, call("get_wrapper_attr", "controls"), call("get_wrapper_attr", "reward_name")[0])
     if found.names:
         reason = f"its {found.names[0]} is in another process, where it cannot be copied; give it again as wrappers="
@@ -95,7 +105,7 @@ def _agreed(names: Sequence[tuple[str, ...]], controls: Sequence[Controls], rewa
 
 def _foreign(name: str) -> TrainingEnv:
     reason = f"it was trained in {name}, which may treat observations and actions otherwise than the simulator does"
-    return TrainingEnv(obstacle=f"{reason}; {_GIVE_THEM}")
+    return TrainingEnv(obstacle=f"{reason}; give wrappers=, which may be an empty list")
 
 
 def _is_plain(env: object, kind: Any) -> bool:
