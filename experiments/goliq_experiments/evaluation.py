@@ -1,27 +1,66 @@
 """Scoring one trained policy."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from goliq_agents import Agent
 from goliq_baselines import TrainedPolicy
+from goliq_baselines.outside import Policy, is_model_path, is_policy
+from goliq_baselines.outside.policy import Wrappers
 from goliq_experiments.comparison.compare import compare
 from goliq_experiments.comparison.entrants import saved_agent_file
 from goliq_experiments.comparison.results import Results
+from goliq_gym.controls import Controls
+from goliq_gym.kinds import first_function
 from goliq_gym.scenario_file import ScenarioLike, from_table
-from goliq_gym.support.files import PathLike
+from goliq_gym.support.imports import import_named
 
 
-def evaluate(policy: Agent | PathLike, scenario: ScenarioLike | None = None, **settings: Any) -> Results:
-    """Score a trained agent, a saved one or a training folder, by default in the scenario that it trained in.
+def evaluate(
+    policy: Any,
+    scenario: ScenarioLike | None = None,
+    *,
+    wrappers: Wrappers | None = None,
+    vec_wrappers: Wrappers | None = None,
+    statistics: Any = None,
+    **settings: Any,
+) -> Results:
+    """Score one policy, on customers that neither its training nor its learning curve met.
 
-    ``settings`` are ``compare``'s. Its customers are never those of training or of the learning curve.
+    Args:
+        policy: A trained agent, its file or its training folder; a ``Policy``, a model or a function of an observation,
+            or one of these as ``"module:name"``; a ``model.zip`` or an RL Zoo folder. Those two are pickles, and run
+            code: load only files that you trust.
+        scenario: By default the one that it trained in, if it knows that.
+        wrappers, vec_wrappers, statistics: What a model or function was trained with, as for ``Policy``.
+        settings: ``compare``'s keywords.
     """
-    agent = policy if isinstance(policy, Agent) else Agent.load(saved_agent_file(policy))
-    if scenario is None:
-        table = agent.training["scenario"] if isinstance(agent, TrainedPolicy) else None
-        if table is None or {"kind": "function"} in table.values():
-            raise ValueError("this agent's file does not hold a whole scenario; give one with --scenario")
-        scenarios: Any = {"training scenario": from_table(table)}
-    else:
-        scenarios = scenario
-    return compare(scenarios, {"policy" if agent is policy else str(policy): agent}, **settings)
+    is_named = isinstance(policy, str | os.PathLike)
+    agent = _find(os.fspath(policy)) if is_named else policy
+    training = {"wrappers": wrappers, "vec_wrappers": vec_wrappers, "statistics": statistics}
+    if not isinstance(agent, Agent | Policy):
+        if not (isinstance(agent, Path) or is_policy(agent)):
+            raise ValueError(f"{agent!r} is no trained policy; an agent that learns as it plays goes to compare")
+        agent = Policy(agent, **training)
+    elif given := [name for name, value in training.items() if value is not None]:
+        raise ValueError(f"this {type(agent).__name__} holds all that it was trained with; leave out {given[0]}")
+    scenarios = _training_scenario(agent) if scenario is None else scenario
+    return compare(scenarios, {os.fspath(policy) if is_named else "policy": agent}, **settings)
+
+
+def _find(text: str) -> Any:
+    if is_model_path(text):
+        return Path(text)
+    if ":" in text and not Path(text).exists() and not Path(text).drive:
+        return import_named(text, "policy")
+    return Agent.load(saved_agent_file(text))
+
+
+def _training_scenario(agent: Agent | Policy) -> dict[str, Controls]:
+    name = "training scenario"
+    if isinstance(agent, Policy) and agent.scenario is not None:
+        return {name: agent.scenario}
+    if isinstance(agent, TrainedPolicy) and not first_function(table := agent.training["scenario"]):
+        return {agent.training.get("preset") or name: from_table(table)}
+    raise ValueError("this policy does not hold a whole scenario; give one with --scenario")
