@@ -75,6 +75,7 @@ def decision_at(action: float, low: float, high: float) -> float:
 
 
 def action_space() -> spaces.Box:
+    """Capacity, then price, each from -1 to 1 between its bounds. It is the same in every world."""
     return spaces.Box(-1.0, 1.0, (2,), np.float32)
 
 
@@ -92,5 +93,6 @@ def check_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def not_finite_error(actions: np.ndarray) -> ValueError:
+    """The error to raise, which names the first action that is NaN or infinite."""
     index = np.argwhere(~np.isfinite(actions))[0].tolist()
     return ValueError(f"action{index} is {actions[tuple(index)]}; actions must be finite, from -1 to 1")

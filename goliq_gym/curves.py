@@ -177,6 +177,7 @@ class UserCurve(Curve):
         return _each(self.function, x)
 
     def derivative(self, x: Numbers) -> Numbers:
+        """The function's own ``derivative`` if it has one, and else a finite difference."""
         if hasattr(self.function, "derivative"):
             return _each(self.function.derivative, x)
         low, high = self.bounds

@@ -34,6 +34,8 @@ class Distribution(ABC):
 
 
 class GammaFamily(Distribution):
+    """The shapes that are gamma distributions, and so share moments and quantiles."""
+
     def _partial_moment(self, order: int, x: np.ndarray, upper: bool) -> np.ndarray:
         shape = 1.0 / self.scv
         share = _special().gammaincc if upper else _special().gammainc

@@ -17,6 +17,7 @@ NAMES = ("hidden-shapes", "hidden-shapes-train", "hidden-demand", "hidden-demand
 
 
 def told_scenario() -> Scenario:
+    """What agents are told in every shipped family. Its bounds are wide enough for every member."""
     return load_scenario(PRESETS["mm1"], staffing_cost=LinearCost(1), mu_bounds=(4, 20), price_bounds=(3, 7))
 
 

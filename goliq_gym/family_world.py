@@ -40,6 +40,7 @@ class FamilyWorld(World[Family]):
 
     @classmethod
     def keywords(cls) -> list[str]:
+        """A family's own fields, and a Scenario's, which then change in every member."""
         return [*_OWN_FIELDS, *QueueWorld.keywords()]
 
     @classmethod
@@ -62,12 +63,15 @@ class FamilyWorld(World[Family]):
 
     @property
     def members(self) -> Sequence[QueueWorld]:
+        """A world for each member, in the order of ``info["member"]``."""
         return self._members
 
     def fact(self, name: str) -> Any:
+        """That of the told scenario, never of a member."""
         return self._told.fact(name)
 
     def revealed(self, facts: Sequence[str], members: np.ndarray) -> Arrays:
+        """The optimum and the truth of each run's own member."""
         return {
             name: np.array([self._members[member].fact(name) for member in members.tolist()])
             for name in facts
@@ -75,37 +79,46 @@ class FamilyWorld(World[Family]):
         }
 
     def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
+        """The single queue's kernel, whose lanes draw a member at each reset."""
         from goliq_gym.kernel.single import simulator
 
         return simulator.Simulator(self._members, lanes, record, threads, draws_members=True)
 
     def renderer(self, mode: str) -> Renderer:
+        """Draws against the optimum of whichever member is running."""
         return QueueRenderer(self._members, mode)
 
     @property
     def optimum(self) -> Optimum:
+        """That of the told scenario. Regret is against each member's own."""
         return self._told.optimum
 
     def describe_optimum(self) -> dict[str, Any]:
+        """The told scenario's, with the range of the members' optimal profits."""
         profits = [member.optimum.profit for member in self._members]
         spread = {"members": len(profits), "lowest_member_profit": min(profits), "highest_member_profit": max(profits)}
         return self._told.describe_optimum() | spread
 
     def check_steps(self, steps: int) -> None:
+        """Members share the told schedule, so one check serves all."""
         self._told.check_steps(steps)
 
     def accounts(self, info: Arrays) -> Arrays:
+        """Overload is judged by the member's true demand."""
         return cycle_accounts(info, self._demand(info["member"].astype(np.intp), info["price"]))
 
     def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
+        """Each run's, by its own member."""
         return self._by_member(
             members, lambda world, runs: world.measures({"customers": totals["customers"][runs]}, members[runs])
         )
 
     def judge(self, capacity: np.ndarray, price: np.ndarray, members: np.ndarray) -> Arrays:
+        """Each final decision against its own member's optimum."""
         return self._by_member(members, lambda world, runs: world.judge(capacity[runs], price[runs], members[runs]))
 
     def backdrop(self) -> dict[str, dict[str, np.ndarray]]:
+        """That of the told scenario."""
         return self._told.backdrop()
 
     def _by_member(self, members: np.ndarray, compute: Callable[[QueueWorld, np.ndarray], Arrays]) -> Arrays:

@@ -19,6 +19,7 @@ def build_tables(scenario: object) -> None:
 
 
 def check_shapes(scenario: object, *names: str) -> None:
+    """Refuse any of these fields that is not a distribution."""
     for name in names:
         if not isinstance(shape := getattr(scenario, name), Distribution):
             raise ValueError(f"{name} must be a distribution such as Exponential() or Gamma(0.5), got {shape!r}")
@@ -47,6 +48,7 @@ def adopt_curve(scenario: object, name: str, bounds_name: str) -> tuple[np.ndarr
 
 
 def check_not_rising(prices: np.ndarray, rates: np.ndarray) -> None:
+    """Refuse a demand that rises along these increasing prices by more than rounding."""
     if (rising := np.diff(rates) > 1e-12 * rates[1:]).any():
         raise ValueError(
             f"demand rises with the price near {prices[np.argmax(rising)]:g}; "

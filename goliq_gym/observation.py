@@ -47,12 +47,14 @@ LOG_CEILING = 10.0
 
 
 def observation_space() -> spaces.Box:
+    """The bounds of the stored values: the logarithms, the utilisation, then the action."""
     low = np.array([0.0] * LOG_FIELDS + [0.0, -1.0, -1.0], np.float32)
     high = np.array([LOG_CEILING] * LOG_FIELDS + [1.0, 1.0, 1.0], np.float32)
     return spaces.Box(low, high, dtype=np.float32)
 
 
 def decode(observation: ArrayLike, from_action: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]) -> Observation:
+    """Natural units. Times are stored in mean services, so ``from_action`` must recover the capacity."""
     values = np.asarray(observation, dtype=float)
     if values.shape[-1:] != (len(OBSERVATION_FIELDS),):
         raise ValueError(f"an observation has {len(OBSERVATION_FIELDS)} fields, got shape {values.shape}")

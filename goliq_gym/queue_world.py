@@ -42,6 +42,7 @@ class QueueWorld(World[Scenario]):
     step_name = "cycle"
 
     def fact(self, name: str) -> Any:
+        """A field, a shape's SCV, a part of the optimum, or the whole scenario."""
         if name.endswith("_scv"):
             return getattr(self.scenario, name.removesuffix("_scv")).scv
         if name.startswith("optimal_"):
@@ -49,33 +50,41 @@ class QueueWorld(World[Scenario]):
         return self.scenario if name == "scenario" else super().fact(name)
 
     def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
+        """Each lane has a twin at the static optimum."""
         from goliq_gym.kernel.single import simulator  # Loads numba, which a solver or a real queue can do without.
 
         return simulator.Simulator([self], lanes, record, threads)
 
     def renderer(self, mode: str) -> Renderer:
+        """Shows the decisions, the queue and the regret."""
         return QueueRenderer([self], mode)
 
     @cached_property
     def optimum(self) -> Optimum:
+        """The best static decision. With a user's function in the scenario it is never taken from the cache."""
         return (static_optimum if self.has_function else _remembered_optimum)(self.scenario)
 
     def describe_optimum(self) -> dict[str, Any]:
+        """With its mean wait and utilisation."""
         best = self.optimum
         wait, rate = steady_wait(self.scenario, best.mu, best.price), float(self.scenario.demand(best.price))
         return dataclasses.asdict(best) | {"mean_wait": wait, "utilisation": rate / best.mu}
 
     def check_steps(self, steps: int) -> None:
+        """Refuse a schedule whose last cycle has too many customers."""
         customers_in_cycle(self.scenario.cycle_length, steps)
 
     def accounts(self, info: Arrays) -> Arrays:
+        """A cycle is overloaded if the demand at its price reaches its capacity."""
         return cycle_accounts(info, self.scenario.demand(info["price"]))
 
     def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
+        """The yardstick's profit is what the static optimum earns from as many customers."""
         best = self.optimum
         return {"yardstick_profit": totals["customers"] * best.profit / self.scenario.demand(best.price)}
 
     def judge(self, capacity: np.ndarray, price: np.ndarray, members: np.ndarray) -> Arrays:
+        """By the steady state."""
         gap = lost_share(self.optimum.profit, profit_surface(self.scenario, capacity, price))
         return {"gap": gap, "unstable": self.scenario.demand(price) >= capacity}
 
@@ -90,5 +99,6 @@ class QueueWorld(World[Scenario]):
 
 
 def cycle_accounts(info: Arrays, arrival_rates: np.ndarray) -> Arrays:
+    """What a cycle adds to each run, given each lane's true arrival rate."""
     summed = {name: info[name] for name in ("regret", "raw_regret", "duration", "customers")}
     return summed | {"overloaded": arrival_rates >= info["mu"]}

@@ -23,6 +23,7 @@ class QueueRenderer:
         self._line = "cycle 0: the queue is empty"
 
     def add(self, info: Mapping[str, Any]) -> None:
+        """Note a cycle, and which member ran it."""
         self._member = self._members[int(info.get("member", 0))]
         self._regret += info["regret"]
         self._recent.append((info["cycle"], info["mu"], info["price"], info["queue_length"], self._regret))
@@ -32,6 +33,7 @@ class QueueRenderer:
         )
 
     def frame(self) -> str | np.ndarray:
+        """The last cycle as a line, or the recent ones as a picture."""
         return self._line + "\n" if self._mode == "ansi" else self._picture()
 
     def _picture(self) -> np.ndarray:

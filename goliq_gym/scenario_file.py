@@ -124,6 +124,7 @@ def _check_key(key: str, world: type[World[Any]]) -> None:
 
 
 def required_fields(world: type[World[Any]]) -> list[str]:
+    """The fields that have no default, with the bounds last."""
     fields = dataclasses.fields(world.scenario_type)
     names = [field.name for field in fields if field.init and field.default is field.default_factory is MISSING]
     return sorted(names, key=lambda name: name.endswith("_bounds"))

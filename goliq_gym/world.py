@@ -47,9 +47,11 @@ class Simulator(Protocol):
 class Renderer(Protocol):
     """Remembers one lane's recent steps, and shows them."""
 
-    def add(self, info: Mapping[str, Any]) -> None: ...
+    def add(self, info: Mapping[str, Any]) -> None:
+        """Note a step from its info."""
 
-    def frame(self) -> str | np.ndarray: ...
+    def frame(self) -> str | np.ndarray:
+        """A line of text for "ansi", or a picture for "rgb_array"."""
 
 
 class World(ABC, Generic[ScenarioT]):
@@ -113,10 +115,12 @@ class World(ABC, Generic[ScenarioT]):
         return field_names(cls.scenario_type)
 
     @abstractmethod
-    def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator: ...
+    def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
+        """A kernel with this many lanes, none of them reset yet."""
 
     @abstractmethod
-    def renderer(self, mode: str) -> Renderer: ...
+    def renderer(self, mode: str) -> Renderer:
+        """A renderer for one lane, in one of Gymnasium's render modes."""
 
     @property
     @abstractmethod
@@ -156,6 +160,7 @@ WORLDS: dict[str, type[World[Any]]] = {}
 
 
 def field_names(record: type) -> list[str]:
+    """The arguments of a dataclass."""
     return [field.name for field in dataclasses.fields(record) if field.init]
 
 

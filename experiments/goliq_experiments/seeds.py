@@ -6,6 +6,8 @@ import numpy as np
 
 
 class Purpose(IntEnum):
+    """What a stream of random numbers is for. Streams of different purposes never overlap."""
+
     CUSTOMERS = 0
     AGENTS = 1
     BOOTSTRAP = 2

@@ -79,6 +79,7 @@ def check_episode_steps(steps: int | None) -> int | None:
 
 
 def check_trace_length(record: bool, trace_length: int | None, lanes: int) -> int | None:
+    """The length to pad traces to, or None. The limit is on all lanes together."""
     if trace_length is not None and not record:
         raise ValueError("trace_length pads the trace that record=True adds; give both, or neither")
     return None if trace_length is None else check_count(trace_length, "trace_length", limit=MAX_TRACE_VALUES // lanes)
@@ -99,8 +100,10 @@ def reward_sign(world: World[Any], reward: str) -> float:
 
 
 def check_seed(seed: object) -> int | None:
+    """A whole number from 0, or None."""
     return None if seed is None else check_count(seed, "seed", at_least=0)
 
 
 def make_renderer(world: World[Any], mode: str | None) -> Renderer | None:
+    """A renderer with no history, or None without a ``render_mode``."""
     return None if mode is None else world.renderer(check_name(mode, RENDER_METADATA["render_modes"], "render_mode"))

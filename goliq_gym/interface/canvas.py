@@ -17,6 +17,7 @@ Range = tuple[float, float]
 
 
 def new_canvas(headline: str) -> tuple["Image", "ImageDraw"]:
+    """A white picture with a headline, and its pen."""
     from PIL import Image, ImageDraw
 
     image = Image.new("RGB", _SIZE, "white")
@@ -26,6 +27,7 @@ def new_canvas(headline: str) -> tuple["Image", "ImageDraw"]:
 
 
 def pixels(box: Box, xs: ArrayLike, ys: ArrayLike, x_range: Range, y_range: Range) -> list[tuple[float, float]]:
+    """Where points fall in a box. Those outside the ranges stay at its edge."""
     left, top, right, bottom = box
     across, up = np.interp(np.ravel(xs), x_range, (left, right)), np.interp(np.ravel(ys), y_range, (bottom, top))
     return list(zip(across, up, strict=True))
@@ -34,6 +36,7 @@ def pixels(box: Box, xs: ArrayLike, ys: ArrayLike, x_range: Range, y_range: Rang
 def plot(
     draw: "ImageDraw", box: Box, title: str, xs: ArrayLike, ys: ArrayLike, x_range: Range, y_range: Range
 ) -> list[tuple[float, float]]:
+    """Draw a box with its title and the ends of its axes. Returns the points' pixels."""
     left, top, right, bottom = box
     draw.rectangle(box, outline=GREY)
     draw.text((left, top - 17), title, "black", font_size=12)

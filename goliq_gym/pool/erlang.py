@@ -26,11 +26,16 @@ class Costs(Protocol):
     """A scenario, or an agent's view of one."""
 
     @property
-    def wage(self) -> float: ...
+    def wage(self) -> float:
+        """For one server and a unit of time."""
+
     @property
-    def holding_cost(self) -> float: ...
+    def holding_cost(self) -> float:
+        """For one waiting customer and a unit of time."""
+
     @property
-    def abandonment_cost(self) -> float: ...
+    def abandonment_cost(self) -> float:
+        """For one who leaves, beyond the refund."""
 
 
 def steady_state(

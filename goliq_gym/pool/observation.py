@@ -54,6 +54,7 @@ _TIMES = slice(PoolObservation._fields.index("mean_wait"), _LOGGED.stop)
 
 
 def observation_space() -> spaces.Box:
+    """The bounds of the stored values: shares, logarithms, and the action last."""
     low, high = np.zeros(FIELD_COUNT, np.float32), np.ones(FIELD_COUNT, np.float32)
     high[_LOGGED], low[-2:] = LOG_CEILING, -1.0
     return spaces.Box(low, high, dtype=np.float32)

@@ -23,6 +23,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, servers: np.ndarray, prices: np.ndarray) -> "Plan":
+        """From arrays, as plain numbers that can be hashed and stored."""
         return cls(tuple(servers.astype(int).tolist()), tuple(prices.astype(float).tolist()))
 
 

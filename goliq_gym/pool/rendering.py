@@ -23,6 +23,7 @@ class PoolRenderer:
         self._line = "period 0: the pool is empty"
 
     def add(self, info: Mapping[str, float]) -> None:
+        """Note a period, with its offered load at the price that was asked."""
         scenario = self._scenario
         self._regret += info["regret"]
         rate = scenario.demand(info["price"]) * scenario.profile[int(info["period"] - 1) % scenario.periods]
@@ -34,6 +35,7 @@ class PoolRenderer:
         )
 
     def frame(self) -> str | np.ndarray:
+        """The last period as a line, or the recent ones as a picture."""
         return self._line + "\n" if self._mode == "ansi" else self._picture()
 
     def _picture(self) -> np.ndarray:

@@ -21,12 +21,17 @@ _LOAD_FOLLOWS = 0.8  # The load that a change of price brings for each added ser
 
 
 class Evaluator(Protocol):
+    """What the search asks: the Markov chain, or a sample of visitors."""
+
     updates: float  # The work done so far.
 
-    def profits(self, servers: np.ndarray, prices: np.ndarray) -> np.ndarray: ...
+    def profits(self, servers: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """A plan's profit in each period of the profile."""
 
 
 class Trial(NamedTuple):
+    """A plan that was evaluated, and its profit in each period."""
+
     servers: np.ndarray
     prices: np.ndarray
     profits: np.ndarray

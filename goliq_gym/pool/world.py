@@ -66,11 +66,13 @@ class PoolWorld(World[PoolScenario]):
         return table
 
     def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
+        """Each lane has a twin that plays the yardstick, so this may solve the scenario."""
         from goliq_gym.pool.kernel import simulator  # Loads numba.
 
         return simulator.Simulator(self.scenario, self.yardstick, lanes, record, threads)
 
     def renderer(self, mode: str) -> Renderer:
+        """Shows the servers against the offered load, and the queue."""
         return PoolRenderer(self.scenario, mode)
 
     @cached_property
@@ -97,6 +99,7 @@ class PoolWorld(World[PoolScenario]):
             return math.nan
 
     def describe_optimum(self) -> dict[str, Any]:
+        """With ``plan_profit``, the profit of the scenario's own plan, if it has one."""
         best = self.optimum
         value = evaluate_plan(self.scenario, best.servers, best.prices)
         predicted = {name: getattr(value, name) for name in _PREDICTED}
@@ -105,6 +108,7 @@ class PoolWorld(World[PoolScenario]):
 
     @property
     def phases(self) -> int:
+        """The length of the profile."""
         return self.scenario.periods
 
     @cached_property
@@ -112,6 +116,7 @@ class PoolWorld(World[PoolScenario]):
         return np.array(self.scenario.profile)
 
     def accounts(self, info: Arrays) -> Arrays:
+        """A period is overloaded if its mean offered load reaches its servers."""
         scenario = self.scenario
         multipliers = self._profile[(info["period"].astype(np.intp) - 1) % scenario.periods]
         load = scenario.demand(info["price"]) * multipliers * scenario.mean_service
@@ -144,6 +149,7 @@ class PoolWorld(World[PoolScenario]):
         return {"gap": lost_share(best, profits), "unstable": unstable}
 
     def backdrop(self) -> dict[str, dict[str, np.ndarray]]:
+        """The yardstick's servers and offered load in each period."""
         servers, prices = self.yardstick
         load = self.scenario.arrival_rates(prices) * self.scenario.mean_service
         return {"roster": {"servers": np.array(servers), "offered_load": load}}

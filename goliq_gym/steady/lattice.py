@@ -21,6 +21,8 @@ NEGLIGIBLE_WAIT = 1e-8
 
 
 class Estimate(NamedTuple):
+    """A mean wait, and an estimate of its error."""
+
     wait: float
     error: float
 

@@ -35,6 +35,7 @@ def mean_wait(interarrival: Distribution, service: Distribution, load: float) ->
 
 
 def is_poisson(interarrival: Distribution) -> bool:
+    """Whether these gaps are exponential, under any of that shape's names."""
     return isinstance(interarrival, GammaFamily | Hyperexponential) and interarrival.scv == 1
 
 

@@ -135,5 +135,6 @@ def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
 
 
 def check_format_version(found: object, newest: int, source: str) -> None:
+    """Refuse a version that this release cannot read."""
     if type(found) is not int or not 1 <= found <= newest:
         raise ValueError(f"{source} has format_version {found!r}; this release reads up to {newest}. Upgrade goliq-gym")

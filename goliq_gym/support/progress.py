@@ -19,5 +19,6 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 def report(share: float, stage: str) -> None:
+    """Tell the listener, if there is one, what share of a long job is done."""
     if listener := _listener.get():
         listener(share, stage)

@@ -23,6 +23,7 @@ CONVEX_BOX = load_scenario("mm1", mu_bounds=(6.7, 10), price_bounds=(3.7, 5))
 
 
 def goliq(step: float, start: tuple[float, float] | None = None) -> Callable[..., GOLiQ]:
+    """The paper's agent with this step constant and first (capacity, price)."""
     return partial(GOLiQ, step=step, start=start)
 
 
@@ -41,6 +42,7 @@ class Lab:
         cycles: int = CYCLES,
         samples: int = CYCLES,
     ) -> History:
+        """Play an agent for the lab's number of runs."""
         (entrant,) = resolve_entrants({label: agent})
         (outcome,) = run_work({("", label): split(scenario, entrant, cycles, self.runs, self.seed, samples)}).values()
         if (history := outcome.history) is None:
@@ -50,9 +52,11 @@ class Lab:
         return history
 
     def record(self, label: str, **columns: ArrayLike) -> None:
+        """Keep a series for the experiment's CSV file."""
         self._frames.append(pd.DataFrame({"series": label} | columns))
 
     def data(self) -> pd.DataFrame:
+        """Every recorded series, in one table."""
         return pd.concat(self._frames)
 
 

@@ -12,6 +12,7 @@ CUSTOMERS = "customers served, M"
 
 
 def plot_regret(axes: Axes, histories: dict[str, History], title: str = "Mean regret", **scales: str) -> None:
+    """Mean regret against customers served, with a line for each history."""
     for label, history in histories.items():
         axes.plot(history.customers, history.regret.mean(axis=0), label=label)
     axes.set(xlabel=CUSTOMERS, ylabel="regret, R", title=title, **scales)
@@ -35,6 +36,7 @@ def plot_decisions(axes: Axes, scenario: Scenario, history: History, title: str 
 
 
 def plot_root_fit(axes: Axes, history: History, paper: tuple[float, float] | None = None) -> None:
+    """The root of the regret against ln M, with our line and the paper's (slope, intercept)."""
     x, (slope, intercept) = np.log(history.customers), root_fit(history)
     axes.plot(x, np.sqrt(history.regret.mean(axis=0).clip(0)), label="measured")
     axes.plot(x, slope * x + intercept, "--", label=f"fit: c = {slope:.3g}, d = {intercept:.3g}")

@@ -28,6 +28,7 @@ def printed_as(paper: str, measured: Sequence[float]) -> Ruling:
 
 
 def near(value: float | np.ndarray, target: float | np.ndarray, share: float, measured: str) -> Ruling:
+    """Every value is within a share of its target."""
     holds = np.all(np.abs(value - target) <= share * np.abs(target))
     return Ruling(measured, bool(holds), f"Must be within {share:.0%}.")
 
@@ -40,6 +41,7 @@ def falling(values: Sequence[float], measured: str, rule: str) -> Ruling:
 
 
 def rises_towards_one(loads: np.ndarray) -> Ruling:
+    """The optimal load approaches heavy traffic as the system grows."""
     holds = bool((np.diff(loads) > 0).all() and loads[-1] > 0.9)
     return Ruling(f"{loads[0]:.3f} to {loads[-1]:.3f}", holds, "It must rise at every size and end above 0.9.")
 
@@ -71,6 +73,7 @@ def converges(scenario: Scenario, history: History) -> Ruling:
 
 
 def error_falls_like_one_over_k(cycles: np.ndarray, error: np.ndarray) -> Ruling:
+    """The error decays at about the rate that the theory gives."""
     exponent = decay(cycles, error)[0]
     rule = "The exponent over the last four fifths of the cycles must be below −0.8."
     return Ruling(f"falls like k^{exponent:.2f}", exponent < _DECAY, rule)
@@ -91,6 +94,7 @@ def logarithmic(customers: np.ndarray, regret: np.ndarray) -> Ruling:
 
 
 def linear(customers: np.ndarray, regret: np.ndarray) -> Ruling:
+    """The regret grows clearly faster than a square root."""
     rule = "The growth ratio must be above a square root's 1.41, by two standard errors."
     return Ruling(*_growth(customers, regret, _SQUARE_ROOT), rule)
 

@@ -122,6 +122,7 @@ def _as_finished(conduct: Callable[[str], Any], names: list[str], jobs: int) -> 
 
 
 def plain_text(found: dict[str, list[Claim]]) -> str:
+    """Each experiment's claims and verdicts, for a terminal."""
     lines = []
     for key, claims in found.items():
         lines.append(f"{key}: {EXPERIMENTS[key].title}")

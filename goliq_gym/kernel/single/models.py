@@ -27,6 +27,7 @@ class Models:
         vars(self).update(state | {name: state[name].copy() for name in ("records", "samplers", "tables")})
 
     def prepare(self, members: Iterable[int]) -> None:
+        """Describe those of these members that no lane has drawn before, which may mean solving them."""
         for member in members:
             if member in self._waiting:
                 self._describe(self._waiting[member], self.records[member])

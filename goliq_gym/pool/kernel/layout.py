@@ -113,6 +113,7 @@ class Job(NamedTuple):
 
 
 def new_space(visitors: int, servers: int) -> Space:
+    """One thread's working arrays, for a period with up to this many visitors and servers."""
     room = WIDTH * (visitors // WIDTH + 2)
     return Space(
         visitors=_aligned(DAYS * room).reshape(DAYS, room),

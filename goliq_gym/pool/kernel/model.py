@@ -47,6 +47,7 @@ def share_error(price: float) -> ValueError:
 
 
 def new_phases(scenario: PoolScenario) -> np.ndarray:
+    """A record for each period of the profile, with its visitors' rate. The caller fills in the plan."""
     phases = np.zeros(scenario.periods, layout.PHASE)
     phases["visitor_rate"] = scenario.arrival_rates(scenario.price_bounds[0])
     return phases

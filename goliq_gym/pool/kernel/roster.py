@@ -28,6 +28,7 @@ class Roster(NamedTuple):
 
 @entry_point
 def run_roster(roster: Roster, space: Space) -> None:
+    """Play every period, and write the results into the roster's own arrays."""
     model, system, trace = roster.model[0], roster.system[0], roster.trace
     for period in range(len(roster.edges) - 1):
         phase = roster.phases[period % len(roster.phases)]
