@@ -81,9 +81,10 @@ def test_compare_prints_one_json_document_and_writes_a_plot(folder):
     result = goliq("compare", "--agents", "goliq,ppo,mine:Slow", "--cycles", 20, "--rl-runs", 2, "--json", cwd=folder)
     agents = json.loads(result.stdout)["agents"]
     assert [(name, entry["runs"]) for name, entry in agents.items()] == [("goliq", 200), ("ppo", 2), ("mine:Slow", 200)]
-    for entry in agents.values():
-        assert entry["regret"]["ci_low"] <= entry["regret"]["mean"] <= entry["regret"]["ci_high"]
-        assert {"mu", "price", "gap"} <= entry.keys()
+    assert all({"mu", "price", "gap"} <= entry.keys() for entry in agents.values())
+    regrets = agents["goliq"]["regret"]
+    assert regrets["ci_low"] < regrets["mean"] < regrets["ci_high"]
+    assert agents["ppo"]["regret"]["ci_low"] is None
     assert "chatter" in result.stderr
     assert len(list(folder.glob("goliq-results/*/figures/mm1-online-regret.png"))) == 1
 
@@ -122,15 +123,17 @@ def test_a_stopped_comparison_is_quiet_and_resumes(folder, start, undisturbed, s
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     assert "Traceback" not in errors
     assert not (folder / "out" / "results.json").exists()
-    resumed = goliq(*JOB, "--out", "out", cwd=folder)
+    resumed = goliq(*JOB, "--out", "out", "--unchanged", cwd=folder)
     assert "pieces resumed" in resumed.stderr
     assert regret(resumed.stdout) == undisturbed[1]
 
 
 def test_an_edited_agent_does_not_resume_the_old_ones_results(undisturbed):
-    folder, _ = undisturbed
-    (folder / "mine.py").write_text(AGENT.replace("chatter", "new ideas"))
-    assert "different agents or code" in goliq(*JOB, "--out", "out", cwd=folder).stderr
+    folder, before = undisturbed
+    (folder / "mine.py").write_text(AGENT.replace("""print("an agent's chatter")""", "self.mu[:] = 14"))
+    result = goliq(*JOB, "--out", "out", cwd=folder)
+    assert "resumed" not in result.stderr
+    assert regret(result.stdout)["mean"] > before["mean"]
 
 
 def test_ctrl_c_inside_a_callback_from_c_still_stops_quietly(folder):

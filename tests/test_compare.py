@@ -12,9 +12,9 @@ import stable_baselines3 as sb3
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQ, GOLiQAuto, play
 from goliq_experiments import Results, compare, evaluate, train
-from goliq_experiments.comparison import executors
+from goliq_experiments.comparison import dispatch, executors
 from goliq_experiments.comparison.statistics import describe_regret
-from goliq_experiments.reporting.tables import plain_text
+from goliq_experiments.reporting.comparison_tables import plain_text
 from helpers import ENV, started
 
 SMALL = {"cycles": 30, "runs": 12, "rl_runs": 2}
@@ -115,12 +115,13 @@ def test_a_narrow_terminal_loses_no_number():
 def test_only_missing_or_damaged_pieces_run_again(tmp_path, monkeypatch):
     settings = {"cycles": 10, "runs": 1000, "out": tmp_path}
     first = compare("mm1", "goliq", **settings)
-    (tmp_path / "pieces" / "1.npz").unlink()
-    (tmp_path / "pieces" / "3.npz").write_bytes(b"PK\x03\x04 cut short")
-    ran, run_piece = [], executors.run_piece
-    monkeypatch.setattr(executors, "run_piece", lambda piece: ran.append(piece.first_run) or run_piece(piece))
+    missing, damaged, *_ = (tmp_path / "pieces").glob("*.npz")
+    missing.unlink()
+    damaged.write_bytes(b"PK\x03\x04 cut short")
+    ran, run_piece = [], dispatch.run_piece
+    monkeypatch.setattr(dispatch, "run_piece", lambda piece: ran.append(piece.first_run) or run_piece(piece))
     assert without_times(compare("mm1", "goliq", **settings)) == without_times(first)
-    assert ran == [250, 750]
+    assert len(ran) == 2
 
 
 def test_other_settings_neither_reuse_nor_replace_a_folder(tmp_path):
@@ -133,8 +134,8 @@ def test_other_settings_neither_reuse_nor_replace_a_folder(tmp_path):
     for change in (
         {"seed": 1},
         {"cycles": 31},
-        {"scenario": demand(0.9)},
-        {"agents": {"a": partial(GOLiQ, step=lambda k: 2 / k)}},
+        {"scenario": "mh2"},
+        {"agents": "spsa"},
     ):
         with pytest.raises(ValueError, match=f"different {next(iter(change))}.*--overwrite"):
             compare(**settings | change)
@@ -154,7 +155,7 @@ def test_the_files_stand_alone_and_names_stay_text(tmp_path):
     scenarios = {"../<b>shop</b>": "mm1", "@fixed": g.load_scenario(mu_bounds=(9, 9), price_bounds=(4, 4))}
     results = compare(scenarios, dict.fromkeys(names, Still), out=tmp_path / "out", **SMALL)
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
-    assert len(list((tmp_path / "out" / "figures").glob("*.pdf"))) == 6
+    assert len(list((tmp_path / "out" / "figures").glob("*.pdf"))) == 7
 
     tags, sources, texts = set(), [], []
     parser = HTMLParser()

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from goliq_agents import storage
+from goliq_agents import integrity, storage
 from goliq_agents.view import View
 from goliq_gym.kinds import FUNCTION
 from goliq_gym.scenario_file import ScenarioLike, load_scenario
@@ -15,6 +16,21 @@ from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike, read_document, write_document
 
 MAX_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Arguments:
+    """What a constructor got beside its scenario, so that a comparison can build the agent again with more runs."""
+
+    positional: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        """They need not be picklable, so a pickle goes without."""
+        return type(None), ()
 
 
 class Agent(ABC):
@@ -35,6 +51,7 @@ class Agent(ABC):
     knows: tuple[str, ...] = ()
     worlds: ClassVar[tuple[str, ...]] = ()
     _forms: ClassVar[dict[str, type["Agent"]]] = {}
+    _arguments: _Arguments
 
     def __init_subclass__(cls, form_of: "type[Agent] | None" = None, **keywords: Any) -> None:
         """With ``form_of``, that class builds this one for scenarios of this one's ``worlds``."""
@@ -48,7 +65,10 @@ class Agent(ABC):
         scenario = arguments[0] if arguments else keywords.get("scenario")
         if cls._forms and scenario is not None and (form := cls.form_for(scenario)) is not cls:
             return form(*arguments, **keywords)
-        return super().__new__(cls)
+        agent = super().__new__(cls)
+        others = {name: value for name, value in keywords.items() if name != "scenario"}
+        vars(agent)["_arguments"] = _Arguments(arguments[1:], others)
+        return agent
 
     @classmethod
     def form_for(cls, scenario: View | ScenarioLike) -> type["Agent"]:
@@ -99,8 +119,18 @@ class Agent(ABC):
         """Take in the cycle that the last actions produced: arrays of shape (runs, fields) and (runs,)."""
 
     def reveal(self, facts: dict[str, np.ndarray]) -> None:
-        """In a family, an oracle's view gets each run's true values before ``begin_episode``."""
+        """In a family, an oracle's view gets each run's true values before ``begin_episode``.
+
+        Agents that it holds as attributes get those that they have declared.
+        """
         self.view = View(self.view.controls, facts=self.view.facts | facts)
+        for inner in vars(self).values():
+            if isinstance(inner, Agent) and inner.runs == self.runs:
+                news = {
+                    name: facts[name] for name in facts if inner.view.facts.get(name, facts[name]) is not facts[name]
+                }
+                if news:
+                    inner.reveal(news)
 
     def begin_episode(self) -> None:  # noqa: B027 - Most agents have nothing to forget.
         """The queue starts empty again. What was learned stays."""
@@ -127,14 +157,15 @@ class Agent(ABC):
         return {}
 
     def save(self, path: PathLike) -> None:
-        """Write the agent as versioned JSON."""
-        write_document(path, storage.FORMAT, storage.FORMAT_VERSION, self._to_record())
+        """Write the agent to ``path`` as versioned JSON, with checksums."""
+        write_document(path, storage.FORMAT, storage.FORMAT_VERSION, integrity.seal(self._to_record()))
 
     @classmethod
     def load(cls, path: PathLike, scenario: View | ScenarioLike | None = None, **options: Any) -> Self:
         """Read a saved agent of this class or an imported subclass.
 
         A file holds no code. If the scenario or an option had a Python function, pass that scenario or option again.
+        A damaged or edited file is refused, with the name of the field.
         """
         record = read_document(path, storage.FORMAT, storage.FORMAT_VERSION)
         with storage.reading(path):
@@ -154,14 +185,27 @@ class Agent(ABC):
         kinds = {kind.__name__: kind for kind in cls._family()}
         if record["agent"] not in kinds:
             raise ValueError(f"it holds a {record['agent']}, not a {cls.__name__}; load it with its own class")
+        kind = kinds[record["agent"]]
+        if is_sealed := integrity.CHECKSUMS in record or record.get("format_version", 1) > 1:
+            record = integrity.unseal(record)
+        # Without checksums, only of our own agents is it known what a sound state looks like.
+        is_checked = not is_sealed and kind.__module__.startswith(("goliq_agents.", "goliq_baselines."))
+        if is_checked:
+            integrity.check_numbers(record, "")
         options = record["options"] | options
         if functions := [name for name, value in options.items() if value == FUNCTION]:
             raise ValueError(f"its {functions[0]} was a Python function; pass it again as {functions[0]}=")
         view = storage.build_view(record["view"]) if scenario is None else scenario
-        agent = kinds[record["agent"]](view, runs=record["runs"], **options)
+        agent = kind(view, runs=record["runs"], **options)
         if storage.describe_view(agent.view) != record["view"]:
             raise ValueError("it was saved with other bounds, demand, costs or schedule than this scenario has")
+        if is_checked:
+            integrity.check_like(storage.get_state(agent), record["state"])
         agent._restore(record)
+        if is_checked:
+            storage.check_decisions(agent.view, agent.mu, agent.price)
+        if agent.runs != record["runs"]:
+            raise ValueError(f"state.runs is {agent.runs!r}, and runs is {record['runs']}")
         return agent
 
     def _restore(self, record: dict[str, Any]) -> None:

@@ -1,11 +1,13 @@
 """The loop that runs an agent in the vector environment."""
 
+import reprlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from goliq_agents.agent import Agent
 from goliq_gym.interface.vector import WorldVectorEnv
@@ -59,8 +61,14 @@ def play(
 ) -> History:
     """Let an agent learn on ``agent.runs`` fresh queues. The agent sees observations and rewards, never ``info``.
 
-    ``seed`` seeds the lanes as in the vector environment. Curves are kept at up to ``samples`` cycles, denser early on,
-    so memory does not grow with ``cycles``. ``on_cycle`` gets each step's ``info``.
+    Args:
+        agent: It must have been built for the scenario's bounds.
+        scenario: A scenario or a family of any world, a preset's name or a TOML path.
+        cycles: Steps in each run: cycles of a single queue, or periods of a pool.
+        seed: Seeds the lanes as in the vector environment.
+        reward: What the agent is paid.
+        samples: Curves are kept at up to this many steps, denser early on, so memory does not grow with ``cycles``.
+        on_cycle: Gets each step's ``info``.
     """
     cycles = check_count(cycles, "cycles", limit=MAX_CYCLES)
     sampled = sampled_cycles(cycles, check_count(samples, "samples"))
@@ -82,9 +90,20 @@ def play(
             ledger.add(info)
             if on_cycle:
                 on_cycle(info)
-        return ledger.history(*agent.final_decision(observations), members)
+        capacity, price = _for_each_run(agent.final_decision(observations), agent.runs)
+        return ledger.history(capacity, price, members)
     finally:
         agent.view = told
+
+
+def _for_each_run(decision: tuple[ArrayLike, ArrayLike], runs: int) -> list[np.ndarray]:
+    try:
+        capacity, price = decision
+        return [np.array(np.broadcast_to(values, runs), float) for values in (capacity, price)]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"final_decision must give (capacity, price), each a number or {runs} of them, got {reprlib.repr(decision)}"
+        ) from None
 
 
 class _Ledger:

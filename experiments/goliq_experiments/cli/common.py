@@ -6,18 +6,20 @@ import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
+if TYPE_CHECKING:
+    from goliq_experiments.comparison.results import Results
+
 Scenario = Annotated[str, Option(metavar="NAME|FILE", help="A preset's name or a TOML file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document; all else goes to standard error.")]
 Seed = Annotated[int, Option(help="Every other seed is derived from this one.")]
-Cycles = Annotated[int, Option(help="Cycles in a run.")]
+Cycles = Annotated[int, Option("--cycles", "--periods", help="Steps in a run: a queue's cycles, or a pool's periods.")]
 Runs = Annotated[int, Option(help="Independent runs of each agent.")]
-Jobs = Annotated[int, Option(help="Local processes.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace what the folder holds from other settings.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Start afresh, and replace what goliq wrote in the folder.")]
 Folder = Annotated[Path | None, Option(metavar="DIR", help="The output folder; by default under goliq-results.")]
 
 
@@ -44,11 +46,11 @@ def show(as_json: bool, document: Any, text: str, *asides: str) -> None:
         print(aside, file=sys.stderr)
 
 
-def show_results(as_json: bool, results: Any, out: Path | None) -> None:
-    from goliq_experiments.reporting.tables import plain_text
+def show_results(as_json: bool, results: "Results", out: Path | None, markdown: bool = False) -> None:
+    from goliq_experiments.reporting.comparison_tables import plain_text
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
     written = [f"Report: {out / 'report.html'}\nPlots:  {out / 'figures'}"] if out else []
-    show(as_json, results.summary(), plain_text(results.data, width), *written)
+    show(as_json, results.summary(), results.markdown() if markdown else plain_text(results.data, width), *written)
     if results.table()["status"].ne("ok").all():
         raise typer.Exit(1)

@@ -17,10 +17,12 @@ from goliq_baselines import (
     StaticOptimum,
 )
 from goliq_baselines.online import ALGORITHMS
+from goliq_baselines.settings import suites
 
 BUILT_IN: dict[str, Callable[..., Agent]] = {
     "goliq-adaptive": GOLiQAdaptive,
     "goliq": GOLiQ,
+    "goliq-tuned": partial(GOLiQ, **suites()["families"]["learners"]["goliq"]["best"]),
     "goliq-full": partial(GOLiQ, full_gradient=True),
     "goliq-auto": GOLiQAuto,
     "goliq-feedback": GOLiQFeedback,

@@ -1,66 +1,79 @@
-"""Where pieces run: in this process, on local cores, or on a Dask cluster."""
+"""Where pieces run: on local cores, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
-from itertools import islice
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 from pathlib import Path
+from typing import Any, Protocol
 
 import cloudpickle
 
-from goliq_experiments.comparison.pieces import Outcome, Piece, failure, run_piece
 from goliq_gym.support.extras import require_extra
 
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
-_PIECES_IN_FLIGHT = 2048
 
 
-def run_pieces(pieces: Sequence[Piece], jobs: int = 1, scheduler: str | None = None) -> Generator[tuple[int, Outcome]]:
-    """Yield each piece's position and outcome as it finishes."""
-    jobs = min(jobs, len(pieces))
-    if not pieces or (scheduler is None and jobs == 1):
-        yield from enumerate(map(run_piece, pieces))
-        return
-    with local_pool(jobs) if scheduler is None else _cluster(scheduler) as executor:
-        waiting = enumerate(pieces)
-        running: dict[Future[Outcome], int] = {}
-        in_flight = 2 * jobs if scheduler is None else _PIECES_IN_FLIGHT
-        while True:
-            for index, piece in islice(waiting, in_flight - len(running)):
-                running[executor.submit(_run_pickled, _pickle(piece))] = index
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    raise ChildProcessError(
-                        f"a worker was lost while running {pieces[running[future]].entrant.name} "
-                        f"({type(error).__name__}); the same command resumes from the finished pieces"
-                    ) from error
-                yield running.pop(future), outcome
+class Workers(Protocol):
+    """Other processes, of which any may die."""
+
+    in_flight: int  # How many pieces to hand over at once.
+    lost: type[Exception]  # What a piece raises when a worker died with it or beside it.
+
+    def executor(self, pieces: int) -> AbstractContextManager[Executor]: ...
+
+    def explain_wait(self) -> None:
+        """Nothing has finished for a while. Say why, if that is not just because the work is long."""
 
 
-def _pickle(piece: Piece) -> bytes:
-    try:
-        return cloudpickle.dumps(piece)
-    except Exception as error:
-        raise ValueError(f"{piece.entrant.name} cannot be sent to a worker ({error}); run with jobs=1") from error
+class LocalWorkers:
+    lost: type[Exception] = BrokenExecutor
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self.in_flight = jobs, 2 * jobs
+
+    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+        return local_pool(min(self._jobs, pieces))
+
+    def explain_wait(self) -> None:
+        """Local workers are always at work."""
 
 
-def _run_pickled(payload: bytes) -> Outcome:
-    try:
-        piece = cloudpickle.loads(payload)
-    except Exception as error:
-        return failure(error)
-    return run_piece(piece)
+class ClusterWorkers:
+    in_flight = 2048
+
+    def __init__(self, client: Any, address: str) -> None:
+        from distributed import KilledWorker
+
+        self.lost: type[Exception] = KilledWorker
+        self._client, self._address, self._was_empty = client, address, False
+
+    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+        return nullcontext(self._client.get_executor(pure=False))
+
+    def explain_wait(self) -> None:
+        try:
+            is_empty = not self._client.nthreads()
+        except (OSError, AttributeError, RuntimeError) as error:
+            raise lost_cluster() from error
+        if is_empty and not self._was_empty:
+            logging.getLogger(__name__).warning(
+                f"the scheduler has no workers; waiting for one: dask worker {self._address} --nthreads 1"
+            )
+        self._was_empty = is_empty
+
+
+def lost_cluster() -> OSError:
+    return ConnectionError(
+        "the workers or their scheduler were lost; the same command resumes from the finished pieces"
+    )
 
 
 @contextmanager
@@ -112,7 +125,7 @@ def _prepare_worker(parent: int) -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def cluster(address: str) -> Iterator[Workers]:
     require_extra("cluster", "a Dask scheduler")
     from distributed import Client
 
@@ -126,7 +139,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         cloudpickle.register_pickle_by_value(module)
     try:
         with client:
-            yield client.get_executor(pure=False)
+            yield ClusterWorkers(client, address)
     finally:
         for module in local:
             cloudpickle.unregister_pickle_by_value(module)

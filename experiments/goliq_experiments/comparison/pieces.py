@@ -1,31 +1,31 @@
 """The unit of work: some runs of one agent on one scenario. A piece's result depends on the piece alone."""
 
 import dataclasses
-import io
 import threading
 import time
-import zipfile
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from goliq_agents import History, View, play
 from goliq_experiments.comparison.entrants import Entrant
+from goliq_experiments.comparison.errors import describe_error
 from goliq_experiments.seeds import Purpose, derive_seed
-from goliq_gym import Scenario
-from goliq_gym.support.files import write_atomically
+from goliq_gym.controls import Controls
 
 RUNS_PER_PIECE = 250
-_CURVES_KEPT_ONCE = ("cycles", "customers")
+_LONGEST_TRACEBACK = 20_000
+# From the environment about an action, from torch about a network's output, and from `_checked`.
+_SIGNS_OF_DIVERGENCE = ("actions must be finite", "invalid values: tensor", "decision is not finite")
 # Stable-Baselines3 draws from global generators, so two pieces must not overlap on a worker with several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Piece:
-    scenario: Scenario
+    scenario: Controls
     entrant: Entrant
     cycles: int
     seed: int
@@ -42,10 +42,12 @@ class Outcome:
     seconds: float = 0.0
     status: str = "ok"
     error: str | None = None
+    traceback: str | None = None
 
 
-def split(scenario: Scenario, entrant: Entrant, cycles: int, runs: int, seed: int, samples: int = 200) -> list[Piece]:
+def split(scenario: Controls, entrant: Entrant, cycles: int, runs: int, seed: int, samples: int = 200) -> list[Piece]:
     size = 1 if entrant.is_rl else RUNS_PER_PIECE
+    entrant = entrant.fitted_to(scenario) if entrant.knows is None else entrant
     return [
         Piece(scenario, entrant, cycles, seed, first, min(size, runs - first), samples)
         for first in range(0, runs, size)
@@ -54,9 +56,11 @@ def split(scenario: Scenario, entrant: Entrant, cycles: int, runs: int, seed: in
 
 def run_piece(piece: Piece) -> Outcome:
     """Run i of every agent meets the customers of the environment seed ``derive_seed(seed, CUSTOMERS) + i``."""
+    if piece.entrant.misfit:
+        return Outcome(None, status="failed", error=piece.entrant.misfit)
     with _ONE_AT_A_TIME:
         try:
-            view = View.of(piece.scenario, piece.entrant.knows)
+            view = View.of(piece.scenario, piece.entrant.knows or ())
             agent_seed = derive_seed(piece.seed, Purpose.AGENTS, piece.first_run)
             agent = piece.entrant.factory(view, runs=piece.runs, seed=agent_seed)
             if agent.runs != piece.runs:
@@ -64,41 +68,38 @@ def run_piece(piece: Piece) -> Outcome:
             start = time.perf_counter()
             first_seed = derive_seed(piece.seed, Purpose.CUSTOMERS) + piece.first_run
             history = play(agent, piece.scenario, piece.cycles, first_seed, samples=piece.samples)
-            return Outcome(history, time.perf_counter() - start)
-        except (Exception, SystemExit) as error:
+            return Outcome(_checked(history, view.controls), time.perf_counter() - start)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             return failure(error)
 
 
+def _checked(history: History, controls: Controls) -> History:
+    """A final decision beyond the bounds counts as the action that it would become."""
+    if not np.isfinite([history.final_mu, history.final_price]).all():
+        raise ValueError("its final decision is not finite")
+    if not np.isfinite([history.regret, history.raw_regret]).all():
+        raise ValueError("its regret is not finite; check the scenario's demand and costs at its decisions")
+    capacity, price = history.final_mu.clip(*controls.capacity_bounds), history.final_price.clip(*controls.price_bounds)
+    return dataclasses.replace(history, final_mu=capacity, final_price=price)
+
+
 def failure(error: BaseException) -> Outcome:
-    message = " ".join(str(error).split())
-    # Either the environment refused an action, or torch refused a network's output.
-    diverged = "actions must be finite" in message or "invalid values: tensor" in message
-    return Outcome(None, status="diverged" if diverged else "failed", error=f"{type(error).__name__}: {message[:300]}")
+    line, lines = describe_error(error), "".join(traceback.format_exception(error))
+    status = "diverged" if any(sign in lines for sign in _SIGNS_OF_DIVERGENCE) else "failed"
+    return Outcome(None, status=status, error=line, traceback=lines[-_LONGEST_TRACEBACK:])
 
 
 def join(outcomes: Sequence[Outcome]) -> Outcome:
     """All pieces of one agent, in order. One failure fails it: dropping its bad runs would flatter it."""
-    if failed := [outcome for outcome in outcomes if outcome.history is None]:
-        return failed[0]
-    histories = [vars(outcome.history) for outcome in outcomes]
-    fields = {
-        name: first if name in _CURVES_KEPT_ONCE else np.concatenate([history[name] for history in histories])
-        for name, first in histories[0].items()
-    }
-    return Outcome(History(**fields), sum(outcome.seconds for outcome in outcomes))
-
-
-def save_outcome(path: Path, outcome: Outcome) -> None:
-    buffer = io.BytesIO()
-    np.savez(buffer, seconds=outcome.seconds, **vars(outcome.history))
-    write_atomically(path, buffer.getvalue())
-
-
-def load_outcome(path: Path) -> Outcome | None:
-    """A saved piece, or None if it is missing or damaged and has to run again."""
-    try:
-        with path.open("rb") as stream, np.load(stream) as saved:
-            history = History(**{field.name: saved[field.name] for field in dataclasses.fields(History)})
-            return Outcome(history, float(saved["seconds"]))
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return None
+    histories = [outcome.history for outcome in outcomes if outcome.history is not None]
+    if len(histories) < len(outcomes):
+        return next(outcome for outcome in outcomes if outcome.history is None)
+    by_run = [field.name for field in dataclasses.fields(History) if field.name not in ("cycles", "customers")]
+    fields = {name: np.concatenate([getattr(history, name) for history in histories]) for name in by_run}
+    # Where every run serves the same customers, a mean of the differences keeps the count exact.
+    first, sizes = histories[0], [len(history.regret) for history in histories]
+    differences = np.average([history.customers - first.customers for history in histories], axis=0, weights=sizes)
+    history = History(first.cycles, first.customers + differences, **fields)
+    return Outcome(history, sum(outcome.seconds for outcome in outcomes))

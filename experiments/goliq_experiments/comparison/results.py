@@ -1,30 +1,46 @@
 """What a comparison returns and stores."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from goliq_experiments.comparison.results_check import check_results
+from goliq_experiments.output.folder import claim_output
+from goliq_experiments.reporting.comparison_page import write_report
+from goliq_experiments.reporting.comparison_tables import all_tables, plain_text
 from goliq_experiments.reporting.csv_files import write_csv
-from goliq_experiments.reporting.tables import plain_text
+from goliq_experiments.reporting.pages import fill_template
+from goliq_experiments.reporting.tables import as_markdown
 from goliq_gym.support.files import PathLike, read_document, write_document
 
-_FORMAT, _FORMAT_VERSION = "goliq-results", 1
-_DETAIL = ("per_run", "curves", "profit_grid", "samples")
+FILES = ("results.json", "summary.csv", "runs.csv", "curves.csv", "report.html")
+_FORMAT, _FORMAT_VERSION = "goliq-results", 2
+_DETAIL = ("per_run", "curves", "profit_grid", "samples", "members")
+_NESTED = ("regret", "regret_share")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Results:
-    """A comparison's outcome. ``data`` is the content of ``results.json``; printing it gives the tables."""
+    """A comparison's outcome. It shows as its tables, in a terminal and in a notebook.
 
-    data: dict[str, Any] = field(repr=False)
+    Args:
+        data: The content of ``results.json``.
+    """
+
+    data: dict[str, Any]
 
     @classmethod
     def load(cls, path: PathLike) -> "Results":
-        """Read ``results.json``, or the folder that holds it."""
+        """Read ``results.json``, or the folder that holds it. A damaged one is refused, with the field's name."""
         file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
-        return cls(read_document(file, _FORMAT, _FORMAT_VERSION))
+        data = read_document(file, _FORMAT, _FORMAT_VERSION)
+        try:
+            check_results(data)
+        except ValueError as error:
+            raise ValueError(f"cannot load {file}: {error}; run the comparison again") from None
+        return cls(data)
 
     @property
     def agents(self) -> dict[str, Any]:
@@ -32,10 +48,10 @@ class Results:
         return next(iter(self.data["scenarios"].values()))["agents"]
 
     def summary(self) -> dict[str, Any]:
-        """What ``goliq compare --json`` prints: everything but single runs, curves and samples."""
+        """What ``goliq compare --json`` prints: everything but single runs, curves, samples and members."""
         scenarios = {
             name: _brief(entry)
-            | {"scenario": {key: _brief(value) for key, value in entry["scenario"].items()}}
+            | {"scenario": {key: _brief(value) for key, value in _brief(entry["scenario"]).items()}}
             | {"agents": {agent: _brief(values) for agent, values in entry["agents"].items()}}
             for name, entry in self.data["scenarios"].items()
         }
@@ -50,23 +66,28 @@ class Results:
         """One row for each scenario and agent."""
         rows = []
         for names, entry in self._entries():
-            regret = {f"regret_{name}": value for name, value in entry.get("regret", {}).items()}
-            rest = {name: value for name, value in _brief(entry).items() if name != "regret"}
-            rows.append(names | regret | rest | {"knows": " ".join(entry["knows"])})
+            nested = {f"{part}_{name}": value for part in _NESTED for name, value in entry.get(part, {}).items()}
+            rest = {
+                name: value for name, value in _brief(entry).items() if name not in (*_NESTED, "roster", "traceback")
+            }
+            rows.append(names | nested | rest | {"knows": " ".join(entry["knows"])})
         return pd.DataFrame(rows)
 
-    def write(self, folder: PathLike) -> None:
-        """Write the JSON, the CSV files, the figures and the report."""
-        from goliq_experiments.reporting.comparison_page import write_report
+    def markdown(self) -> str:
+        """The tables as Markdown."""
+        return "\n".join(map(as_markdown, all_tables(self.data)))
 
-        folder = Path(folder)
+    def write(self, folder: PathLike) -> None:
+        """Write the JSON, the CSV files, the figures and the report. Only files that goliq wrote are replaced."""
+        with claim_output(folder, "compare", FILES, overwrite=True) as output:
+            self._write_files(output.stage)
+            output.keep(*output.earlier)
+
+    def _write_files(self, folder: Path) -> None:
         write_document(folder / "results.json", _FORMAT, _FORMAT_VERSION, self.data)
-        for name, table in (
-            ("summary", self.table()),
-            ("runs", self._long("per_run")),
-            ("curves", self._long("curves")),
-        ):
-            write_csv(folder / f"{name}.csv", table)
+        write_csv(folder / "summary.csv", self.table())
+        write_csv(folder / "runs.csv", self._long("per_run"))
+        write_csv(folder / "curves.csv", self._long("curves"))
         write_report(self.data, folder)
 
     def _entries(self) -> list[tuple[dict[str, str], dict[str, Any]]]:
@@ -85,8 +106,11 @@ class Results:
                 frames.append(pd.DataFrame(names | (seeds if part == "per_run" else {}) | entry[part]))
         return pd.concat(frames) if frames else pd.DataFrame(columns=["scenario", "agent", "protocol"])
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return plain_text(self.data)
+
+    def _repr_html_(self) -> str:
+        return fill_template("notebook.html", tables=all_tables(self.data))
 
 
 def _brief(entry: Any) -> Any:

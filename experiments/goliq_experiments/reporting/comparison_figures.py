@@ -1,4 +1,4 @@
-"""The three figures of one scenario and protocol."""
+"""The figures of a comparison."""
 
 from typing import Any
 
@@ -6,10 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from goliq_experiments.reporting.comparison_tables import Entry, labelled
 from goliq_experiments.reporting.figures import line_style, new_figure
-from goliq_experiments.reporting.tables import Entry, number, printable
+from goliq_experiments.reporting.tables import number, printable, share
 
 _LONGEST_LABEL = 32
+_PROFILE_POINTS = 500
+_ROLE_STYLES = {
+    "floor": {"color": "0.45", "linestyle": (0, (5, 2))},
+    "ceiling": {"color": "0.45", "linestyle": (0, (1, 1.5))},
+}
 
 
 def _label(name: str) -> str:
@@ -19,7 +25,9 @@ def _label(name: str) -> str:
 
 
 def _style(described: dict[str, Any], name: str) -> dict[str, Any]:
-    return line_style(list(described["agents"]).index(name))
+    if role := described["agents"][name].get("role"):
+        return dict(_ROLE_STYLES[role])
+    return line_style([agent for agent, entry in described["agents"].items() if not entry.get("role")].index(name))
 
 
 def _legend(figure: Figure, lines: dict[str, Any]) -> None:
@@ -49,8 +57,9 @@ def regret_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure
         curves, style = entry["curves"], _style(described, name)
         band = curves["regret_p10"], curves["regret_p90"]
         axes.fill_between(curves["cycle"], *band, color=style["color"], alpha=0.15, linewidth=0)
-        (lines[name],) = axes.plot(curves["cycle"], curves["regret"], marker="o", markevery=[-1], markersize=3, **style)
-    axes.set(xlabel="cycle", title="Mean regret, with the 10th to 90th percentile of runs")
+        (line,) = axes.plot(curves["cycle"], curves["regret"], marker="o", markevery=[-1], markersize=3, **style)
+        lines[labelled(name, entry)] = line
+    axes.set(xlabel=described.get("step_name", "cycle"), title="Mean regret, with the 10th to 90th percentile of runs")
     _legend(figure, lines)
     return figure
 
@@ -60,6 +69,8 @@ def paths_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
     grid, best = described["profit_grid"], described["optimum"]
     free = [decision for decision in ("mu", "price") if len(grid[decision]) > 1]
     labels = {"mu": "capacity μ", "price": "price p", "cycle": "cycle"}
+    if "members" in described["scenario"]:
+        figure.supxlabel("The profit and the optimum are those of the scenario that agents are told.", fontsize=8)
     if len(free) == 2:
         x, y = free
         profit_contours(axes, grid, best)
@@ -72,7 +83,8 @@ def paths_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
     for name, entry in reversed(agents.items()):
         xs, ys, style = entry["curves"][x], entry["curves"][y], _style(described, name)
         axes.plot(xs[0], ys[0], "o", color=style["color"], markerfacecolor="white", clip_on=False)
-        (lines[name],) = axes.plot(xs, ys, marker="o", markevery=[-1], linewidth=1.2, clip_on=False, **style)
+        (line,) = axes.plot(xs, ys, marker="o", markevery=[-1], linewidth=1.2, clip_on=False, **style)
+        lines[labelled(name, entry)] = line
     axes.set(xlabel=labels[x], ylabel=labels[y])
     _legend(figure, lines)
     return figure
@@ -90,12 +102,65 @@ def profit_contours(axes: Any, grid: dict[str, Any], best: dict[str, float]) -> 
     axes.plot(best["mu"], best["price"], "*", color="gold", markeredgecolor="black", ms=11, zorder=5, clip_on=False)
 
 
+def roster_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+    """With a profile of one period there is no roster to draw, so the mean servers are shown over time."""
+    figure, (axes,) = new_figure()
+    servers, load = described["roster"]["servers"], described["roster"]["offered_load"]
+    is_flat = len(servers) == 1
+    edges = (
+        [1, max(2, *(entry["curves"]["cycle"][-1] for entry in agents.values()))] if is_flat else range(len(load) + 1)
+    )
+    lines = {
+        "offered load": axes.stairs(load, edges, fill=True, color="0.92"),
+        "yardstick": axes.stairs(servers, edges, baseline=None, color="gold", linewidth=4, zorder=1),
+    }
+    for name, entry in reversed(agents.items()):
+        style = _style(described, name) | {"linewidth": 1.2}
+        if is_flat:
+            (line,) = axes.plot(entry["curves"]["cycle"], entry["curves"]["servers"], **style)
+        else:
+            line = axes.stairs(np.array(entry["roster"], float), edges, baseline=None, zorder=2, **style)
+        lines[labelled(name, entry) + " " * (name in lines)] = line
+    if is_flat:
+        axes.set(xscale="log", xlabel="period", title="Mean servers")
+    else:
+        axes.set(xlabel="period of the profile", title="Mean roster")
+    axes.set(ylabel="servers", xlim=(edges[0], edges[-1]))
+    _legend(figure, lines)
+    return figure
+
+
+def profile_figure(scenarios: list[dict[str, Any]], agents: dict[str, Entry]) -> Figure:
+    """For each regret share, how many of an agent's runs in all these scenarios do at least that well."""
+    figure, (axes,) = new_figure()
+    shares = {
+        name: np.concatenate([described["agents"][name]["per_run"]["regret_share"] for described in scenarios])
+        for name in agents
+    }
+    sizes = np.abs(np.concatenate(list(shares.values())))
+    typical = np.percentile(sizes[sizes > 0], 20) if sizes.any() else 1.0
+    axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(max(typical, sizes.max() / 1e6))))
+    lines = {}
+    for name, entry in agents.items():
+        levels = np.linspace(0, 1, min(shares[name].size, _PROFILE_POINTS) + 1)
+        values = np.quantile(shares[name], levels, method="inverted_cdf")
+        (lines[labelled(name, entry)],) = axes.step(values, levels, where="post", **_style(scenarios[0], name))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: share(value)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: share(value)))
+    axes.tick_params("x", labelrotation=45)
+    axes.grid(color="0.9")
+    axes.set(xlabel="regret share (logarithmic away from 0)", ylabel="runs with at most that share")
+    axes.set_title("Performance profile: further up and left is better")
+    _legend(figure, lines)
+    return figure
+
+
 def spread_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
     figure, (axes,) = new_figure(size=(6.8, 1.2 + 0.32 * len(agents)))
     _regret_scale(axes, "x", agents)
     boxes = axes.boxplot(
         [entry["per_run"]["regret"] for entry in agents.values()],
-        tick_labels=[_label(name) for name in agents],
+        tick_labels=[_label(labelled(name, entry)) for name, entry in agents.items()],
         orientation="horizontal",
         whis=(5, 95),
         widths=0.6,

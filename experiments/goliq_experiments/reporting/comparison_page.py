@@ -1,45 +1,114 @@
 """The report of a comparison: one page that stands alone, and its figures as files."""
 
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from goliq_experiments.reporting.comparison_figures import paths_figure, regret_figure, spread_figure
+from goliq_experiments.reporting import comparison_figures as figures
+from goliq_experiments.reporting.comparison_tables import (
+    overview_tables,
+    ranked,
+    ranked_overall,
+    ranking_tables,
+    scenario_tables,
+)
 from goliq_experiments.reporting.figures import save_figure, styled
 from goliq_experiments.reporting.pages import write_page
-from goliq_experiments.reporting.tables import PROTOCOLS, overview_tables, ranked, scenario_tables
 
-_FIGURES = {"regret": regret_figure, "paths": paths_figure, "spread": spread_figure}
+# The figure of the agents' decisions, by the name of the world's backdrop.
+_DECISIONS = {"profit_grid": ("paths", figures.paths_figure), "roster": ("roster", figures.roster_figure)}
+_LONGEST_LIST = 200
 
 
 def write_report(data: dict[str, Any], folder: Path) -> None:
-    sections, stems = [], set()
-    for name, described in data["scenarios"].items():
+    sections = [
+        _section(data, name, folder / "figures" / stem) for name, stem in figure_stems(data["scenarios"]).items()
+    ]
+    rankings = [
+        {"table": table, "figures": _draw_profile(data, protocol, folder / "figures" / f"{protocol}-profile")}
+        for protocol, table in ranking_tables(data).items()
+    ]
+    values = {"data": data, "rankings": rankings, "overview": overview_tables(data), "sections": sections}
+    write_page("comparison.html", folder / "report.html", **values)
+
+
+def figure_stems(scenarios: Iterable[str]) -> dict[str, str]:
+    """How the names of each scenario's figures begin."""
+    stems: dict[str, str] = {}
+    for name in scenarios:
         stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[-60:].strip("-") or "scenario"
-        while stem in stems:
+        while stem in stems.values():
             stem += "_"
-        stems.add(stem)
-        present = [p for p in PROTOCOLS if any(entry["protocol"] == p for entry in described["agents"].values())]
-        blocks = [
-            {"table": table, "figures": _draw(described, protocol, folder / "figures" / f"{stem}-{protocol}")}
-            for protocol, table in zip(present, scenario_tables(data, name), strict=True)
-        ]
-        fields = {key: _describe(value) for key, value in described["scenario"].items() if key != "format_version"}
-        sections.append({"name": name, "optimum": described["optimum"], "fields": fields, "blocks": blocks})
-    write_page("comparison.html", folder / "report.html", data=data, overview=overview_tables(data), sections=sections)
+        stems[name] = stem
+    return stems
+
+
+def figure_files(protocols: Mapping[str, set[str]]) -> list[str]:
+    """The files that a report may have, given the protocols in each scenario."""
+    kinds = ["regret", "spread", *(kind for kind, _ in _DECISIONS.values())]
+    stems = {f"{protocol}-profile" for own in protocols.values() for protocol in own if len(protocols) > 1}
+    for name, stem in figure_stems(protocols).items():
+        stems |= {f"{stem}-{protocol}-{kind}" for protocol in protocols[name] for kind in kinds}
+    return [f"figures/{stem}.{suffix}" for stem in sorted(stems) for suffix in ("png", "pdf")]
+
+
+def _section(data: dict[str, Any], name: str, stem: Path) -> dict[str, Any]:
+    described = data["scenarios"][name]
+    fields = described["scenario"].get("told", described["scenario"])
+    return {
+        "name": name,
+        "is_pool": "roster" in described,
+        "yardstick": _describe_yardstick(described),
+        "fields": {key: _describe(key, value) for key, value in fields.items() if key != "format_version"},
+        "blocks": [
+            {"table": table, "figures": _draw(described, protocol, Path(f"{stem}-{protocol}"))}
+            for protocol, table in scenario_tables(data, name).items()
+        ],
+        "tracebacks": {agent: text for agent, entry in described["agents"].items() if (text := entry.get("traceback"))},
+    }
 
 
 def _draw(described: dict[str, Any], protocol: str, stem: Path) -> dict[str, str]:
     if not (agents := ranked(described["agents"], protocol)):
         return {}
+    decisions = [figure for backdrop, figure in _DECISIONS.items() if backdrop in described]
+    kinds = [("regret", figures.regret_figure), *decisions, ("spread", figures.spread_figure)]
     with styled():
-        return {kind: save_figure(draw(described, agents), Path(f"{stem}-{kind}")) for kind, draw in _FIGURES.items()}
+        return {kind: save_figure(draw(described, agents), Path(f"{stem}-{kind}")) for kind, draw in kinds}
 
 
-def _describe(value: Any) -> str:
-    if isinstance(value, list):
-        return " to ".join(f"{end:g}" for end in value)
-    if not isinstance(value, dict):
-        return f"{value:g}"
-    details = [f"{len(v):,} samples" if k == "samples" else f"{k} {v:g}" for k, v in value.items() if k != "kind"]
-    return ", ".join([value["kind"], *details])
+def _draw_profile(data: dict[str, Any], protocol: str, stem: Path) -> dict[str, str]:
+    if not (agents := ranked_overall(data, protocol)):
+        return {}
+    scenarios = [data["scenarios"][name] for name in data["ranking"]["scenarios"]]
+    with styled():
+        return {"performance profile": save_figure(figures.profile_figure(scenarios, agents), stem)}
+
+
+def _describe_yardstick(described: dict[str, Any]) -> str:
+    best, scenario = described["optimum"], described["scenario"]
+    earns = f"earns {best['profit']:.5g} per unit of time"
+    if "roster" in described:
+        servers = " to ".join(f"{end:g}" for end in sorted({f(described["roster"]["servers"]) for f in (min, max)}))
+        if "plan" in scenario:
+            return f"The yardstick is the scenario's own plan, with {servers} servers. The best fixed plan {earns}."
+        return f"The yardstick is the best fixed plan, with {servers} servers. It {earns}."
+    decision = f"capacity {best['mu']:.5g} at price {best['price']:.5g}"
+    if "members" in scenario:
+        return (
+            f"Each run draws one of {len(scenario['members']):,} hidden queues, and its regret is against that queue's "
+            f"own optimum. Agents are told the scenario below, whose best static decision is {decision}."
+        )
+    return f"The best static decision is {decision}. It {earns}."
+
+
+def _describe(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(item if name == "kind" else f"{name} {_describe(name, item)}" for name, item in value.items())
+    if not isinstance(value, list):
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    if key == "samples" or len(value) > _LONGEST_LIST:
+        return f"({len(value):,} values)"
+    separator = " to " if key.endswith("_bounds") else "; " if key == "plan" else " "
+    return separator.join(_describe("", item) for item in value)

@@ -1,0 +1,111 @@
+"""Hands pieces to workers. An agent that fails, or that kills its worker, costs the others nothing."""
+
+import logging
+from collections import defaultdict, deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
+
+import cloudpickle
+
+from goliq_experiments.comparison.executors import Workers, lost_cluster
+from goliq_experiments.comparison.pieces import Outcome, Piece, failure, run_piece
+from goliq_gym.support.cores import usable_cores
+
+_PATIENCE_SECONDS = 2
+# Rough costs in seconds, which only decide whether other processes are worth their start.
+_START, _RL_STEP, _BATCH_STEP, _RUN_STEP = 3.0, 1e-3, 2e-4, 2e-6
+_DIED = "it killed its worker process, also when run alone; look for a crash, an exit or a lack of memory"
+
+
+class Task(NamedTuple):
+    contest: tuple[str, str]  # The scenario and the agent.
+    piece: Piece
+
+
+Arrivals = Generator[tuple[Task, Outcome]]
+
+
+def jobs_that_pay(pieces: Sequence[Piece]) -> int:
+    """Every core, unless the work would be done before they had started."""
+    seconds = sum(
+        piece.cycles * (_RL_STEP if piece.entrant.is_rl else _BATCH_STEP + _RUN_STEP * piece.runs) for piece in pieces
+    )
+    return min(usable_cores(), len(pieces)) if seconds > 2 * _START else 1
+
+
+def run_tasks(tasks: Sequence[Task], workers: Workers | None) -> Arrivals:
+    """Yield each task with its outcome as it finishes. What is left of a contest that has failed is not run."""
+    failed: set[tuple[str, str]] = set()
+    for task, outcome in _run_here(tasks, failed) if workers is None else _run_elsewhere(tasks, failed, workers):
+        if outcome.history is None:
+            failed.add(task.contest)
+        yield task, outcome
+
+
+def _run_here(tasks: Sequence[Task], failed: set[tuple[str, str]]) -> Arrivals:
+    return ((task, run_piece(task.piece)) for task in tasks if task.contest not in failed)
+
+
+def _run_elsewhere(tasks: Sequence[Task], failed: set[tuple[str, str]], workers: Workers) -> Arrivals:
+    waiting = deque(tasks)
+    while waiting:
+        suspects = defaultdict(list)
+        for task in (yield from _run_until_a_death(waiting, failed, workers)):
+            suspects[task.contest].append(task)
+        # A death does not say whose piece caused it, so each contest that was under way gets the workers to itself.
+        for own in suspects.values():
+            if lost := (yield from _run_until_a_death(deque(own), failed, workers)):
+                yield lost[0], Outcome(None, status="failed", error=_DIED)
+
+
+def _run_until_a_death(
+    waiting: deque[Task], failed: set[tuple[str, str]], workers: Workers
+) -> Generator[tuple[Task, Outcome], None, list[Task]]:
+    """Returns the tasks that were lost with a worker."""
+    running: dict[Future[Outcome], Task] = {}
+    lost: list[Task] = []
+    with workers.executor(len(waiting)) as executor:
+        while running or (waiting and not lost):
+            while waiting and not lost and len(running) < workers.in_flight:
+                task = waiting.popleft()
+                if task.contest in failed:
+                    continue
+                if (payload := _pickle(task.piece)) is None:
+                    yield task, run_piece(task.piece)
+                    continue
+                try:
+                    running[executor.submit(_run_pickled, payload)] = task
+                except workers.lost:
+                    lost.append(task)
+            done = wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done
+            if running and not done:
+                workers.explain_wait()
+            for future in done:
+                task = running.pop(future)
+                try:
+                    outcome = future.result()
+                except workers.lost:
+                    lost.append(task)
+                except Exception as error:
+                    raise lost_cluster() from error
+                else:
+                    yield task, outcome
+    return lost
+
+
+def _pickle(piece: Piece) -> bytes | None:
+    try:
+        return cloudpickle.dumps(piece)
+    except Exception as error:
+        if piece.first_run == 0:
+            logging.getLogger(__name__).warning(f"{piece.entrant.name} cannot go to a worker ({error}), and runs here")
+        return None
+
+
+def _run_pickled(payload: bytes) -> Outcome:
+    try:
+        piece = cloudpickle.loads(payload)
+    except (Exception, SystemExit) as error:
+        return failure(error)
+    return run_piece(piece)

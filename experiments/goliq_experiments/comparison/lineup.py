@@ -1,0 +1,88 @@
+"""Which scenarios a comparison has, and who plays each. All of it is settled before any work starts."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from goliq_baselines.online import ALGORITHMS
+from goliq_baselines.outside import Policy
+from goliq_experiments.comparison.built_in import BUILT_IN, DEFAULT_AGENTS
+from goliq_experiments.comparison.entrants import AgentsLike, Entrant, resolve_entrants
+from goliq_gym.controls import Controls
+from goliq_gym.scenario_file import HEADER_KEYS, ScenarioLike, world_of
+from goliq_gym.support.extras import has_extra
+from goliq_gym.world import WORLDS, World
+
+ScenariosLike = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]
+
+
+@dataclass
+class Lineup:
+    """One scenario's entrants, and why each of the others is left out."""
+
+    world: World[Any]
+    entrants: list[Entrant] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+
+def line_up(scenarios: ScenariosLike, agents: AgentsLike, **policy_options: Any) -> dict[str, Lineup]:
+    """An agent that was named must fit every scenario. Of the default ones, and of "all", those that fit play."""
+    lineups = {name: Lineup(world_of(source)) for name, source in _name_scenarios(scenarios).items()}
+    is_everyone = isinstance(agents, str) and agents == "all"
+    named = [] if agents is None or is_everyone else resolve_entrants(agents, **policy_options)
+    given = [name for name, value in policy_options.items() if value]
+    if given and not any(isinstance(entrant.factory, Policy) for entrant in named):
+        raise ValueError(f"{given[0]} is for a model or a function from elsewhere, and none of the agents is one")
+    for name, lineup in lineups.items():
+        for entrant in named or resolve_entrants(list(BUILT_IN) if is_everyone else _defaults(lineup.world)):
+            try:
+                lineup.entrants.append(entrant.fitted_to(lineup.world.scenario))
+            except ValueError as error:
+                if named:
+                    raise ValueError(f"{entrant.name} does not fit {name}: {error}") from None
+                lineup.left_out[entrant.name] = str(error)
+    for index in range(len(named)):
+        _check_misfits({name: lineup.entrants[index] for name, lineup in lineups.items()})
+    return lineups
+
+
+def _check_misfits(fitted: dict[str, Entrant]) -> None:
+    """What was built for some bounds fails only in the scenarios that have others, unless that is all of them."""
+    refusals = [f"{each.name} does not fit {name}: {each.misfit}" for name, each in fitted.items() if each.misfit]
+    if len(refusals) == len(fitted):
+        raise ValueError(refusals[0])
+    for refusal in refusals:
+        logging.getLogger(__name__).warning(refusal)
+
+
+def _defaults(world: World[Any]) -> list[str]:
+    names = DEFAULT_AGENTS.get(world.model) or DEFAULT_AGENTS.get(world.controls.world) or BUILT_IN
+    return [name for name in names if name not in ALGORITHMS or has_extra("sb3")]
+
+
+def _name_scenarios(source: ScenariosLike) -> dict[str, ScenarioLike]:
+    if isinstance(source, Mapping) and not _is_table(source):
+        named = {str(name): item for name, item in source.items()}
+    else:
+        items: list[Any] = (
+            [source] if isinstance(source, str | Mapping) or not isinstance(source, Iterable) else [*source]
+        )
+        named = {
+            str(item) if isinstance(item, str | os.PathLike) else f"scenario {i}": item
+            for i, item in enumerate(items, 1)
+        }
+    if not named:
+        raise ValueError("scenario is empty; name at least one, such as mm1")
+    return named
+
+
+def _is_table(source: Mapping[str, Any]) -> bool:
+    """Whether a dict is one scenario's fields. Scenarios by name may well include one called "base"."""
+    keys = {*HEADER_KEYS, *(key for world in WORLDS.values() for key in world.keywords())}
+    are_scenarios = all(
+        isinstance(value, str | os.PathLike | Controls) or (isinstance(value, Mapping) and "kind" not in value)
+        for value in source.values()
+    )
+    return source.get("model") in list(WORLDS) or (bool(keys & source.keys()) and not are_scenarios)
