@@ -41,14 +41,16 @@ def replan(
         dispersion = dispersion_of(belief, scvs, run)
         slope_variance = weigh_hypotheses(belief, dispersion, demand, plan.position, fit)
         model = Model(costs, demand, belief.weights, shapes)
-        if not _is_stale(model, belief, plan, cycle_lengths[run]):
-            continue
-        static = best_static(model, long_run(equations), Decision(plan.level, plan.position))
-        plan.level, plan.position = static
-        plan.log_rate = log_rate_at(demand, belief.weights, static.position)
-        plan.variability, plan.cycle_length, plan.customers = shapes.total_scv, cycle_lengths[run], belief.customers
-        plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers, dispersion)
-        iterate_policy(model, plan, belief.backlog, equations)
+        if _is_stale(model, belief, plan, cycle_lengths[run]):
+            static = best_static(model, long_run(equations), Decision(plan.level, plan.position))
+            plan.level, plan.position = static
+            plan.log_rate = log_rate_at(demand, belief.weights, static.position)
+            plan.variability, plan.cycle_length = shapes.total_scv, cycle_lengths[run]
+            plan.customers = belief.customers
+            plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers, dispersion)
+            iterate_policy(model, plan, belief.backlog, equations)
+        node, share = bracket(plan.backlogs, belief.backlog, np.int64(0))
+        belief.static_position, belief.answer = plan.position, between(plan.position_changes, node, share)
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from goliq_agents.kernel.changes import watch
 from goliq_agents.kernel.layout import ERRORS, FULL_ARRIVAL_SCV, GAPS_SEEN, Demand, Record
-from goliq_agents.kernel.lookup import between, cell, log_rate_at, position_of
+from goliq_agents.kernel.lookup import cell, clip, log_rate_at, position_of
 from goliq_agents.kernel.regression import WIDEST_SPREAD, Fit, regress, variance_along
 from goliq_gym.kernel.jit import entry_point, helper
 
@@ -17,6 +17,8 @@ _LEAST_DISPERSION = 0.02
 _UNSEEN_SQUARE = 15.0**2
 # In standard deviations. Beyond this, a cycle speaks of a change of the market and not of its noise.
 _LARGEST_SURPRISE = 4.0
+_WIDEST_LEEWAY = 0.4
+_BURSTY = 2.0
 # Stands for no arrivals in a logarithm.
 _FEWEST_ARRIVALS = 0.5
 
@@ -44,41 +46,53 @@ def observe(
 ) -> None:
     """Add one cycle to each run's evidence, and write the arrival rate that it is now thought to have had."""
     for run in range(len(beliefs)):
-        belief, seen = beliefs[run], observed[run]
-        dispersion = dispersion_of(belief, scvs, run)
-        position = position_of(demand, seen.price)
-        row, share = cell(position, demand.top, len(demand.prices))
-        regress(belief, dispersion, WIDEST_SPREAD, fit)
-        told, predicted = between(demand.log_rates, row, share), log_rate_at(demand, fit.weights, position)
-        _errors_at(demand, position, fit.direction)
-        uncertainty = variance_along(fit)
-
-        speed_up = math.exp(predicted - log_rate_at(demand, fit.weights, belief.last_position))
-        count = _count(belief, seen, scvs[run, FULL_ARRIVAL_SCV], speed_up if belief.under_way else 1.0)
-        expected = math.exp(predicted) * count.time
+        belief, seen, arrival_scv = beliefs[run], observed[run], scvs[run, FULL_ARRIVAL_SCV]
+        dispersion, position = dispersion_of(belief, scvs, run), position_of(demand, seen.price)
+        believed = log_rate_at(demand, belief.weights, position)
+        speed_up = math.exp(believed - log_rate_at(demand, belief.weights, belief.last_position))
+        count = _count(belief, seen, arrival_scv, speed_up if belief.under_way else 1.0)
         usable = seen.cycle_length / (seen.cycle_length + count.end_variance / dispersion)
-        some = max(count.arrivals, _FEWEST_ARRIVALS)
+        noise, some = dispersion / usable, max(count.arrivals, _FEWEST_ARRIVALS)
 
-        doubt = some * uncertainty
-        estimate = predicted + math.log(some / expected) * doubt / (doubt + dispersion / usable)
+        # Surprise is judged by the widest hypothesis, so that a wrong curve does not pass for noise or for a change.
+        regress(belief, dispersion, WIDEST_SPREAD, fit)
+        _errors_at(demand, position, fit.direction)
+        predicted, doubt = log_rate_at(demand, fit.weights, position), some * variance_along(fit)
+        expected = math.exp(predicted) * count.time
+        squared_surprise = 2 * (count.arrivals - expected) ** 2 / (some + expected) / (noise + doubt)
+        belief.squared_surprises += dispersion * min(squared_surprise, _LARGEST_SURPRISE**2)
+        belief.cycles += 1
+
+        # The cycle's own rate is used only as far as it contradicts the belief, or its noise would go unmeasured.
+        estimate = predicted + math.log(some / expected) * doubt / (doubt + noise)
+        leeway = min(2 * math.sqrt(arrival_scv / some), _WIDEST_LEEWAY)
+        estimate = clip(believed, estimate - leeway, estimate + leeway)
         fitted = math.exp(estimate) * count.time
         # With this weight the measurement is the logarithm of the count, yet its errors add up without bias.
         weight = _logarithmic_mean(some, fitted)
         measured = estimate + (count.arrivals - fitted) / weight
-        _errors_at(demand, position, fit.direction)
-        _add(belief, fit.direction, measured - told, weight * usable, seen.cycle_length)
-
-        squared_surprise = 2 * (count.arrivals - expected) ** 2 / (some + expected) / (1 / usable + doubt / dispersion)
-        belief.squared_surprises += min(squared_surprise, _LARGEST_SURPRISE**2 * dispersion)
-        belief.cycles += 1
+        credited = _credited_position(belief, position, arrival_scv, demand.top)
+        _errors_at(demand, credited, fit.direction)
+        _add(belief, fit.direction, measured - believed, weight * usable, seen.cycle_length)
 
         # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
-        noise_up, noise_down = dispersion / usable + doubt, max(dispersion, seen.interarrival_scv) / usable + doubt
-        if watch(belief, count.arrivals, expected, noise_up, noise_down, dispersion):
-            estimate = math.log(some / count.time)
-        rates[run] = math.exp(estimate)
+        noise_down = max(noise, seen.interarrival_scv)
+        changed = watch(belief, count.arrivals, expected, noise + doubt, noise_down + doubt, dispersion)
+        rates[run] = some / count.time if changed else math.exp(estimate)
         _turn_probe(belief, position, demand.top)
         belief.last_position, belief.under_way = position, 1.0
+
+
+@helper
+def _credited_position(belief: Record, position: float, arrival_scv: float, top: float) -> float:
+    """Where the cycle counts as evidence: for bursty arrivals, where it would have been but for the backlog.
+
+    The backlog tells whether a burst is on. So the prices that answer it would give a false slope.
+    """
+    answered = abs(position - belief.static_position - belief.answer) < abs(position - belief.static_position)
+    if arrival_scv > _BURSTY and belief.under_way and answered:
+        return clip(position - belief.answer, 0.0, top)
+    return position
 
 
 @helper
@@ -109,7 +123,11 @@ def _logarithmic_mean(first: float, second: float) -> float:
 
 
 @helper
-def _add(belief: Record, errors: np.ndarray, log_ratio: float, weight: float, customers: float) -> None:
+def _add(belief: Record, errors: np.ndarray, residual: float, weight: float, customers: float) -> None:
+    """Add a measurement of log demand that exceeds the belief by ``residual``."""
+    log_ratio = residual
+    for i in range(ERRORS):
+        log_ratio += belief.weights[i] * errors[i]
     for i in range(ERRORS):
         belief.evidence[i] += weight * errors[i] * log_ratio
         belief.recent_evidence[i] += weight * errors[i] * log_ratio

@@ -78,6 +78,9 @@ BELIEF = np.dtype(
         ("last_wait", float),
         ("under_way", float),
         ("last_position", float),
+        # The plan's static position, and its change for that backlog.
+        ("static_position", float),
+        ("answer", float),
         # The side of the next probe, 1 or -1.
         ("side", float),
     ]

@@ -85,18 +85,23 @@ def weigh_hypotheses(belief: Record, dispersion: float, demand: Demand, position
 
     row, _ = cell(position, demand.top, len(demand.prices))
     rows_a_unit = (len(demand.prices) - 1) / demand.top if demand.top > 0 else 0.0
+    told_slope = (demand.log_rates[row + 1] - demand.log_rates[row]) * rows_a_unit
     shape = slope = squared_slope = 0.0
     for hypothesis, spread in enumerate(_SPREADS):
-        log_factor = regress(belief, dispersion, spread, fit)
-        rescale, largest = math.exp(min(largest - log_factor, 0.0)), max(largest, log_factor)
-        odds, own_slope = _SHAPE_PRIORS[hypothesis] * math.exp(log_factor - largest), 0.0
+        log_factor, own_slope = regress(belief, dispersion, spread, fit), told_slope
         for i in range(ERRORS):
-            belief.weights[i] = rescale * belief.weights[i] + odds * fit.weights[i]
             fit.direction[i] = (demand.errors[row + 1, i] - demand.errors[row, i]) * rows_a_unit
             own_slope += fit.direction[i] * fit.weights[i]
+        own_variance = variance_along(fit)
+        if own_slope > 0:  # Demand does not rise with the price.
+            log_factor -= own_slope**2 / (2 * own_variance)
+        rescale, largest = math.exp(min(largest - log_factor, 0.0)), max(largest, log_factor)
+        odds = _SHAPE_PRIORS[hypothesis] * math.exp(log_factor - largest)
+        for i in range(ERRORS):
+            belief.weights[i] = rescale * belief.weights[i] + odds * fit.weights[i]
         right, level, shape = rescale * right, rescale * level, rescale * shape + odds
-        slope = rescale * slope + odds * own_slope
-        squared_slope = rescale * squared_slope + odds * (own_slope**2 + variance_along(fit))
+        slope = rescale * slope + odds * (own_slope - told_slope)
+        squared_slope = rescale * squared_slope + odds * ((own_slope - told_slope) ** 2 + own_variance)
 
     total = right + level + shape
     for i in range(ERRORS):
