@@ -87,7 +87,7 @@ class CongestionModel(Variability):
         """Each run's factor on the modelled queue."""
         from goliq_agents.kernel.congestion import corrections
 
-        corrections(self._slopes(), factors := np.empty(self._runs))
+        corrections(self._slopes(), self.gaps, factors := np.empty(self._runs))
         return factors
 
     def _slopes(self) -> Slopes:

@@ -158,8 +158,15 @@ def _extend_stretch(slopes: Slopes, run: int, measured: float, modelled: float) 
     slopes.stretch_products[run, 2] += modelled**2 - modelled_before**2
 
 
+@helper
+def _comes_too_fast(gaps: np.ndarray, run: int) -> bool:
+    """Whether the mean gap is shorter than the nominal one, by four standard errors."""
+    count, total, squares = gaps[run, 0], gaps[run, 1], gaps[run, 2]
+    return count > total and (count - total) ** 2 > 4.0**2 * count * _scv(count, total, squares)
+
+
 @entry_point
-def corrections(slopes: Slopes, out: np.ndarray) -> None:
+def corrections(slopes: Slopes, gaps: np.ndarray, out: np.ndarray) -> None:
     """The ratio of the measured slope to the modelled one, shrunk towards 1 by its noise."""
     for run in range(len(out)):
         products, modelled = slopes.stretch_products[run], max(slopes.modelled[run], 1e-200)
@@ -167,6 +174,8 @@ def corrections(slopes: Slopes, out: np.ndarray) -> None:
         ratio = 1 + excess / modelled
         # One long service can outweigh all other cycles. It then raises this variance as much as the excess.
         sample_variance = products[0] - 2 * ratio * products[1] + ratio**2 * products[2]
+        if _comes_too_fast(gaps, run):  # Then one long backlog is no accident, and only the correction can end it.
+            sample_variance = 0.0
         noise = _STANDARD_ERRORS**2 * max(slopes.brownian_variance[run], sample_variance)
         trusted = max(1 - noise / max(excess**2, 1e-200), 0.0)
         out[run] = min(max(1 + trusted * excess / modelled, _LEAST_CORRECTION), _MOST_CORRECTION)
