@@ -1,4 +1,4 @@
-"""The targets of goliq-auto, goliq-feedback and goliq-blind."""
+"""The targets of goliq-auto, goliq-feedback and goliq-blind, and those that goliq-adaptive shares with them."""
 
 from functools import cache
 
@@ -7,7 +7,9 @@ import pytest
 
 import goliq_gym as g
 from goliq_agents import GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
+from goliq_agents.kernel.layout import ARRIVAL_SCV, FULL_ARRIVAL_SCV
 from goliq_experiments.comparison.statistics import final_gaps
+from helpers import started
 from random_scenarios import random_scenario
 
 AGENTS = [GOLiQAuto, GOLiQFeedback, GOLiQBlind, GOLiQAdaptive]
@@ -36,6 +38,7 @@ def test_the_targets_on_every_preset(preset):
     auto = history(GOLiQAuto, preset).regret.mean(axis=0)
     assert auto[-1] <= max(best_step / 5, 1.5 * auto[0])
     assert regret(GOLiQFeedback, preset).mean() <= auto[-1]
+    assert play(GOLiQAdaptive(preset, runs=40), preset).regret[:, -1].mean() <= auto[-1]
     assert final_gaps(g.PRESETS[preset], history(GOLiQAuto, preset)).mean() < 0.002
     assert final_gaps(g.PRESETS[preset], history(GOLiQBlind, preset)).mean() < 0.01
 
@@ -52,6 +55,32 @@ def test_the_gradient_corrects_the_model_to_the_true_optimum():
     corrected, plain = (play(kind(scenario, runs=8), scenario, 300) for kind in (GOLiQAuto, GOLiQFeedback))
     assert final_gaps(scenario, plain).mean() > 1e-3
     assert final_gaps(scenario, corrected).mean() < 1e-5
+
+
+@pytest.mark.parametrize(("kind", "limit"), [(GOLiQAuto, 2500), (GOLiQBlind, 5000)])
+def test_one_rare_long_service_does_not_throw_the_correction(kind, limit):
+    scenario = g.load_scenario("mm1-linear", mu_bounds=(8, 40), service=g.Lognormal(30))
+    agent = kind(scenario, runs=300)
+    assert play(agent, scenario).regret[:, -1].mean() < limit
+    assert agent.model.correction().max() < 1.5  # With Poisson arrivals the model needs none.
+
+
+def test_the_correction_still_ends_an_overload_that_the_told_curve_hides():
+    true = g.load_scenario("mm1", demand=g.LogisticDemand(15, 4.1))
+    assert np.median(play(GOLiQAuto("mm1", runs=20), true, 500).overloaded) < 0.2
+
+
+@pytest.mark.parametrize("kind", [GOLiQAuto, GOLiQAdaptive])
+def test_one_rare_long_gap_does_not_pass_for_bursts(kind):
+    agent = kind("mm1")
+    play(agent, "mm1", 300)
+    before, seen = agent.mu, started(cycle_length=70).step(agent.view.to_action(agent.mu[0], agent.price[0]))[0]
+    # 69 gaps of the usual length, and one of 500 times that: the load and the gaps' SCV, as they are encoded.
+    seen[[4, 6]] = np.log1p([0.73 * 70 / 569, 70 * (69 + 500**2) / 569**2 - 1]) / 4
+    agent.learn(seen[None], np.zeros(1))
+    assert agent.model.scvs()[0, ARRIVAL_SCV] < 1.1
+    assert agent.model.scvs()[0, FULL_ARRIVAL_SCV] > 10
+    assert agent.mu == pytest.approx(before, rel=0.02)
 
 
 @pytest.mark.parametrize("kind", AGENTS)
@@ -98,6 +127,7 @@ def test_random_scenarios_that_the_agents_were_not_developed_on(kind, seed):
         pytest.param({"mu_bounds": (9, 9), "price_bounds": (4, 4)}, id="nothing to decide"),
         pytest.param({"demand": lambda price: 9 - price, "staffing_cost": lambda mu: mu**1.5 / 9}, id="functions"),
         pytest.param({"service": g.Deterministic(), "interarrival": g.Deterministic()}, id="no variability"),
+        pytest.param({"service": g.Empirical([0, 1, 8]), "interarrival": g.Empirical([0, 0, 1, 3])}, id="samples"),
         pytest.param({"service": g.Gamma(10), "interarrival": g.Hyperexponential(10)}, id="SCV 10"),
         pytest.param({"demand": g.LogisticDemand(1, 4.1), "mu_bounds": (0.1, 4)}, id="market of 1"),
         pytest.param(
