@@ -20,7 +20,10 @@ def _money(help_text: str) -> Any:
 def plan(
     log: Annotated[Path, Argument(help="A table with a row for each customer.")],
     wait: Annotated[str | None, Option(metavar="COL", help="The column of times in the queue.")] = None,
-    left: Annotated[list[str] | None, Option(metavar="COL=VALUE", help="Marks those who gave up waiting.")] = None,
+    left: Annotated[
+        list[str] | None,
+        Option(metavar="COL=VALUE", help="Marks those who gave up waiting. [default: a wait and no service]"),
+    ] = None,
     servers: Annotated[
         str | None, Option(metavar="N|FILE", help="The staffing during the log. [default: inferred]")
     ] = None,

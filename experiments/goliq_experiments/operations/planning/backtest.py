@@ -55,7 +55,9 @@ def run_backtest(
     if min(np.sum(~earlier.left), np.sum(~later.left)) < FEWEST_SERVED:
         return f"the earlier and the later days each need {FEWEST_SERVED} served customers"
     try:
-        model = fit_model(earlier, days.only(slice(split)), patience)
+        # A planner knows the calendar, so what the whole log shows to be a holiday is one here too.
+        known = dataclasses.replace(days, seen=whole_model.forecast.days.seen)
+        model = fit_model(earlier, known.only(slice(split)), patience)
         servers = planner.best_roster(model, _SIZE)
     except ValueError as error:
         return f"on the earlier days alone, {error}"

@@ -11,10 +11,10 @@ from goliq_experiments.operations.planning.visits import Visits
 from goliq_experiments.operations.planning.words import counted, duration, percent
 
 _FEW_LEAVERS, _FEW_DAYS, _FEW_PERIODS = 50, 5, 6
-_NOTABLE_TREND = 0.15
+_NOTABLE_TREND, _NOTABLE_SHARE = 0.15, 0.02
 
 
-def warnings_about(model: Model, goal: Goal, check: Check, backtest: Backtest | None) -> list[str]:
+def warnings_about(visits: Visits, model: Model, goal: Goal, check: Check, backtest: Backtest | None) -> list[str]:
     forecast, warnings = model.forecast, list(check.problems)
     if backtest and not backtest.held:
         warnings.append(
@@ -34,6 +34,17 @@ def warnings_about(model: Model, goal: Goal, check: Check, backtest: Backtest | 
         warnings.append(
             f"The last quarter of the log had {percent(abs(trend), 0)} {'more' if trend > 0 else 'fewer'} arrivals "
             "than the forecast, which is an average of all of it. If that lasts, keep only recent days with --where."
+        )
+    if visits.unexplained > _NOTABLE_SHARE:
+        warnings.append(
+            f"The plan does not count the {percent(visits.unexplained)} of rows that have no service. If those "
+            "customers gave up waiting, mark them with --left COL=VALUE."
+        )
+    services = visits.service[~visits.left]
+    if services.max() > max(100 * services.mean(), 0.01 * services.sum()):
+        warnings.append(
+            f"One service of {duration(services.max())} is {percent(services.max() / services.sum())} of all the work. "
+            "If it is an error in the log, drop its row with --skip."
         )
     if goal.max_abandoned is not None and model.patience.source == "unlimited":
         warnings.append("--max-abandoned has no effect, since nobody leaves; add --left COL=VALUE or --patience.")
@@ -66,6 +77,8 @@ def notes_about(visits: Visits, model: Model, check: Check) -> list[str]:
         )
     elif patience.source == "given":
         notes.append(f"Patience is assumed to be exponential with a mean of {duration(patience.mean)}, as given.")
+    elif patience.source == "implied":
+        notes.append(f"Patience is assumed to be exponential; who left implies a mean of {duration(patience.mean)}.")
     elif (leavers := int(visits.left.sum())) < _FEW_LEAVERS:
         notes.append(f"Patience is measured on only {counted(leavers, 'customer')} who left, so it is rough.")
     if check.staffing == "inferred":

@@ -93,7 +93,8 @@ def _curve(result: Plan) -> Figure:
         (result.erlang_c, "Erlang C", _ERLANG, "s"),
         (result.logged, "Logged staffing", _LOGGED, "^"),
     ):
-        panel.plot(roster.server_hours, roster.service_level, marker, color=colour, markersize=8, label=label)
+        style = {"markersize": 7} if roster is result.plan else {"markersize": 11, "fillstyle": "none", "mew": 1.5}
+        panel.plot(roster.server_hours, roster.service_level, marker, color=colour, label=label, **style)
     panel.set(xlabel=f"server-hours a {result.cycle}", ylabel=f"answered within {duration(result.goal.within)}")
     panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     panel.grid(alpha=0.3)

@@ -1,16 +1,15 @@
-"""Arrivals counted by date and period, and the days that should not shape a forecast."""
+"""Arrivals counted by date and period."""
 
 import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_experiments.operations.planning.words import DAY, FIRST_WEEKDAY, counted, date_text, some, time_of_day
+from goliq_experiments.operations.planning.words import DAY, FIRST_WEEKDAY, date_text
 
 # Seeing no arrival where this many are expected has a chance of one in a thousand.
 SURELY_SOME = 7.0
 MEDIAN_TO_DEVIATION = 1.4826
-_DAYS_TO_KNOW_A_RUSH = 8
 
 
 @dataclass(frozen=True)
@@ -69,60 +68,3 @@ def _is_cut(days: Days, row: int, covered: np.ndarray) -> bool:
     alike = others & (days.weekdays == days.weekdays[row])
     usual = days.counts[alike if alike.any() else others].mean(axis=0) if others.any() else np.zeros(covered.size)
     return bool(usual @ (1 - covered) > max(SURELY_SOME, 0.02 * usual.sum()))
-
-
-def without_odd_days(days: Days) -> Days:
-    """Leave out holidays, holes in the log and one-off rushes. Busy days stay: a plan has to live with those."""
-    empty, quiet = _missing(days), _unusually_quiet(days)
-    notes = list(days.notes)
-    for rows, what in (
-        (empty, "with no arrivals, taken as closed or not logged"),
-        (quiet, "with under half the usual arrivals, taken as holidays"),
-    ):
-        if rows.any():
-            listed = some(date_text(date, days.dated) for date in days.dates[rows])
-            notes.append(f"The forecast leaves out {counted(rows.sum(), 'day')} {what}: {listed}.")
-    days = dataclasses.replace(days, seen=days.seen * ~(empty | quiet)[:, None])
-    counts = _without_rushes(days)
-    if (rushes := np.argwhere(counts < days.counts)).size:
-        when = some(f"{date_text(days.dates[row], days.dated)} {time_of_day(p * days.period)}" for row, p in rushes)
-        notes.append(f"The forecast does not expect the one-off rush of {when} again. The check and back-test keep it.")
-    return dataclasses.replace(days, counts=counts, notes=tuple(notes))
-
-
-def _without_rushes(days: Days) -> np.ndarray:
-    """Cap a few periods of one date, as in an outage, that have twice the arrivals of that time on any other date."""
-    rows = days.whole & days.counts.any(axis=1)
-    repeated = rows & (np.bincount(days.weekdays, rows, 7)[days.weekdays] > 1)
-    if rows.sum() < _DAYS_TO_KNOW_A_RUSH:
-        return days.counts
-    nearby = np.max([np.roll(days.counts[rows], shift, axis=1) for shift in (-1, 0, 1)], axis=0)
-    second = np.sort(nearby, axis=0)[-2]
-    rush = repeated[:, None] & (second > 0) & (days.counts > 2 * second + 5)
-    rush &= (4 * rush.sum(axis=1) <= np.count_nonzero(days.counts, axis=1))[:, None]
-    return np.where(rush, second, days.counts)
-
-
-def _missing(days: Days) -> np.ndarray:
-    """Runs of empty dates too long to be chance, on weekdays that are otherwise open."""
-    volumes, weekdays = days.counts.sum(axis=1), days.weekdays
-    usual = (np.bincount(weekdays, volumes, 7) / np.maximum(np.bincount(weekdays, volumes > 0, 7), 1))[weekdays]
-    empty = volumes == 0
-    run = np.cumsum(~empty)
-    return empty & (usual > 0) & (np.bincount(run, usual * empty)[run] > SURELY_SOME)
-
-
-def _unusually_quiet(days: Days) -> np.ndarray:
-    volumes = days.counts.sum(axis=1)
-    candidates = days.whole & (volumes > 0)
-    usual = np.full(volumes.size, np.nan)
-    for weekday in range(7):
-        rows = np.flatnonzero(candidates & (days.weekdays == weekday))
-        if rows.size > 1:
-            usual[rows] = [np.median(volumes[rows[rows != row]]) for row in rows]
-    if np.isnan(usual).all():
-        return np.zeros(volumes.size, bool)
-    with np.errstate(divide="ignore"):
-        shortfall = np.log(usual / volumes)
-    spread = MEDIAN_TO_DEVIATION * np.nanmedian(np.abs(shortfall))
-    return (shortfall > max(np.log(2), 4 * spread)) & (usual - volumes > 4 * np.sqrt(usual))

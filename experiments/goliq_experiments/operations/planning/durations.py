@@ -13,7 +13,7 @@ _LEVELS = (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
 
 @dataclass(frozen=True)
 class Patience:
-    """How long customers would wait. ``source`` is "kaplan-meier", "given" or "unlimited".
+    """How long customers would wait. ``source`` is "kaplan-meier", "implied", "given" or "unlimited".
 
     Past ``tail_from`` it is not measured but exponential: ``tail_share`` of customers last that long, and then
     ``tail_mean`` more on average.
@@ -43,9 +43,9 @@ def service_table(services: np.ndarray) -> np.ndarray:
     return np.diff(cuts) * TABLE_SIZE / ordered.size
 
 
-def exponential_patience(mean: float) -> Patience:
+def exponential_patience(mean: float, source: str) -> Patience:
     table = -np.log1p(-_LEVELS)
-    return Patience(table * mean / table.mean(), "given", 0.0, 1.0, mean)
+    return Patience(table * mean / table.mean(), source, 0.0, 1.0, mean)
 
 
 def kaplan_meier(waits: np.ndarray, left: np.ndarray) -> Patience:

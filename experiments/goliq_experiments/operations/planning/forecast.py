@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from goliq_experiments.operations.planning.days import SURELY_SOME, Days, without_odd_days
+from goliq_experiments.operations.planning.days import SURELY_SOME, Days
+from goliq_experiments.operations.planning.odd_days import without_odd_days
 from goliq_experiments.operations.planning.smoothing import open_periods, smooth_rates
 from goliq_experiments.operations.planning.weekdays import Group, group_weekdays
 from goliq_experiments.operations.planning.words import DAY, FIRST_WEEKDAY, WEEKDAYS, weekday_names
@@ -14,6 +15,7 @@ from goliq_experiments.operations.planning.words import DAY, FIRST_WEEKDAY, WEEK
 MAX_VARIATION = 1.0
 # Twice the gain in log likelihood that chance exceeds once in a thousand, for a variance that may be zero.
 _SIGNIFICANT = 9.5
+_FAR_BEYOND, _TRIMMINGS = 0.05, 3  # The chance that an ordinary log has such a count, and the rounds of leaving out.
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,13 @@ class Forecast:
         return self.arrivals.ravel() > 0
 
     @property
+    def twins(self) -> np.ndarray:
+        """For each period of the cycle, the first one at the same time on a weekday of its group."""
+        rows, periods = self.arrivals.shape
+        first = {day: min(group) for group in self.groups for day in group}
+        return np.add.outer([first.get(day, day) * periods for day in range(rows)], np.arange(periods)).ravel()
+
+    @property
     def variation(self) -> float:
         """How far a period's rate strays from the forecast, for both reasons together."""
         return min(MAX_VARIATION, math.sqrt((1 + self.day_cv**2) * (1 + self.period_cv**2) - 1))
@@ -74,13 +83,13 @@ def fit_forecast(days: Days) -> Forecast:
 
 
 def _working_weekdays(days: Days) -> list[int]:
-    """The weekdays in the log, less those with nothing but a stray call."""
+    """The weekdays in the log, less those with nothing but a stray call. One seen only on a holiday is kept."""
     used = days.seen.any(axis=1)
     dates = np.bincount(days.weekdays, used, 7)
     totals = np.bincount(days.weekdays, days.counts.sum(axis=1) * used, 7)
     means = totals / np.maximum(dates, 1)
     shut = (means <= min(2, means.max() / 100)) & (dates * means.max() > SURELY_SOME)
-    return [day for day in range(7) if dates[day] and not shut[day]]
+    return [day for day in range(7) if day in days.weekdays and not shut[day]]
 
 
 def _rates(days: Days, groups: list[Group]) -> list[np.ndarray]:
@@ -109,18 +118,29 @@ def _dispersion(days: Days, is_open: np.ndarray) -> float:
 
 
 def _variation(days: Days, expected: np.ndarray, groups: list[Group]) -> tuple[float, float]:
-    """The variation between days by moments, and within days by likelihood, which one rush sways less."""
+    """The variation between days by moments, and within days by likelihood."""
     rows = days.whole & expected.any(axis=1)
     counts, expected = (days.counts * (expected > 0))[rows], expected[rows]
     volumes, means = counts.sum(axis=1), expected.sum(axis=1)
     given_the_day = expected * (volumes / means)[:, None]
     cells = given_the_day > 0
-    period_variance = _gamma_variance(counts[cells], given_the_day[cells])
+    period_variance = _usual_variance(counts[cells], given_the_day[cells])
     if (freedom := volumes.size - len(groups)) < 1:
         return 0.0, math.sqrt(period_variance)
     noise = means + period_variance * np.sum(expected**2, axis=1)
     excess = np.sum((volumes - means) ** 2) * volumes.size / freedom - noise.sum()
     return min(MAX_VARIATION, math.sqrt(max(0.0, excess) / np.sum(means**2))), math.sqrt(period_variance)
+
+
+def _usual_variance(counts: np.ndarray, means: np.ndarray) -> float:
+    """An outage on one evening is no reason for more servers all week, so counts far beyond the rest are left out."""
+    variance = _gamma_variance(counts, means)
+    for _ in range(_TRIMMINGS if variance else 0):
+        chance_of_as_many = special.betainc(np.maximum(counts, 1e-9), 1 / variance, means / (means + 1 / variance))
+        usual = chance_of_as_many > _FAR_BEYOND / counts.size
+        if not (variance := _gamma_variance(counts[usual], means[usual])):
+            break
+    return variance
 
 
 def _gamma_variance(counts: np.ndarray, means: np.ndarray) -> float:

@@ -16,6 +16,8 @@ from goliq_experiments.operations.planning.durations import (
 from goliq_experiments.operations.planning.forecast import Forecast, fit_forecast
 from goliq_experiments.operations.planning.visits import Visits
 
+_SERVICES_TO_FORGET = 10  # After this many mean service times, a queue hardly depends on how it began.
+
 
 @dataclass(frozen=True)
 class Model:
@@ -30,6 +32,15 @@ class Model:
     def with_demand(self, factor: float) -> "Model":
         forecast = dataclasses.replace(self.forecast, arrivals=factor * self.forecast.arrivals)
         return dataclasses.replace(self, forecast=forecast)
+
+    def like_periods(self) -> np.ndarray:
+        """Equal labels for the periods whose customers fare alike: twins, unless midnight leaves them other queues."""
+        forecast = self.forecast
+        twins, is_open = (values.reshape(forecast.arrivals.shape) for values in (forecast.twins, forecast.is_open))
+        day_before = np.roll(np.where(is_open[:, -1], twins[:, 0] + 1, 0), 1)[:, None]
+        early = np.arange(twins.shape[1]) * forecast.period < _SERVICES_TO_FORGET * self.mean_service
+        labels = twins + twins.size * day_before * (early & np.logical_and.accumulate(is_open, axis=1))
+        return np.unique(labels.ravel(), return_inverse=True)[1]
 
     def offered_load(self) -> np.ndarray:
         """The mean number in service in each period of the cycle, if nobody had to wait."""
@@ -48,7 +59,9 @@ class Model:
 def fit_model(visits: Visits, days: Days, mean_patience: float | None) -> Model:
     """``mean_patience``, if given, is used in place of what the log says."""
     if mean_patience is not None:
-        patience = exponential_patience(mean_patience)
+        patience = exponential_patience(mean_patience, "given")
+    elif visits.implied_patience is not None:
+        patience = exponential_patience(visits.implied_patience, "implied")
     elif not visits.left.any():
         patience = UNLIMITED
     elif visits.wait is None or not visits.anyone_waited:

@@ -15,7 +15,7 @@ from goliq_experiments.operations.planning.words import WEEKDAYS, counted, time_
 CUSTOMERS = 3_000_000
 ROUGH = 0.1
 # Standard errors to spare in each period, so that other customers than those searched on meet the target too.
-MARGIN = 1.0
+MARGIN = 1.5
 _CURVE_SHARES = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 
 

@@ -75,7 +75,8 @@ def plan(
 
     Args:
         log: A table with a row for each customer.
-        left: Marks those who gave up waiting, as "outcome=HANG". Of several conditions, any will do.
+        left: Marks those who gave up waiting, as "outcome=HANG". Of several conditions, any will do. By default
+            they are the rows with a wait and no service; "none" marks nobody.
         servers: The staffing during the log, as a number or a roster file. By default it is inferred.
         patience: A mean to assume for exponential patience, in place of measuring it.
         target: The share to answer within a time in every open period, or "none". By default "80%/20s", unless a
@@ -164,7 +165,7 @@ def plan(
             curve=curve,
             backtest=backtest,
             no_backtest=tested if isinstance(tested, str) else None,
-            warnings=warnings_about(fitted, goal, check, backtest),
+            warnings=warnings_about(visits, fitted, goal, check, backtest),
             notes=notes_about(visits, fitted, check),
             scenario=as_scenario(model, best, costs, goal.within, most, unit),
         )

@@ -25,7 +25,8 @@ class Tally:
     """Sums by period of arrival, shaped (cycles, days, periods of a day); each day's cycles go from quiet to busy.
 
     ``overtime`` is the server-time worked beyond the roster, closed hours included. ``surplus`` is the work that
-    came in and just before the period, less what was to be expected that day.
+    came in and just before the period, less what was to be expected that day. ``like`` has equal labels for the periods
+    of the cycle that are judged together.
     """
 
     arrivals: np.ndarray
@@ -34,6 +35,7 @@ class Tally:
     waiting: np.ndarray
     overtime: np.ndarray
     surplus: np.ndarray
+    like: np.ndarray
 
     def per_customer(self, sums: np.ndarray) -> Estimate:
         """The ratio of ``sums`` to arrivals, over the whole cycle."""
@@ -43,14 +45,18 @@ class Tally:
 
     def by_period(self, sums: np.ndarray) -> Estimate:
         """The same ratio for each period of the cycle, corrected for the luck of its work; NaN where nobody came."""
+
+        def pooled(values: np.ndarray) -> np.ndarray:
+            return np.bincount(self.like, values.ravel())[self.like].reshape(values.shape)
+
         with np.errstate(invalid="ignore", divide="ignore"):
-            total = self.arrivals.sum(axis=0)
-            ratio = sums.sum(axis=0) / total
+            total = pooled(self.arrivals.sum(axis=0))
+            ratio = pooled(sums.sum(axis=0)) / total
             residuals = sums - ratio * self.arrivals
-            steps, surplus_steps = np.diff(residuals, axis=0), np.diff(self.surplus, axis=0)
-            residuals -= self.surplus * np.sum(steps * surplus_steps, axis=0) / np.sum(surplus_steps**2, axis=0)
-            error = np.sqrt(_variance_of_sum(residuals)) / total
-            return Estimate(np.maximum(ratio + residuals.sum(axis=0) / total, 0).ravel(), error.ravel())
+            steps, luck = np.diff(residuals, axis=0), np.diff(self.surplus, axis=0)
+            residuals -= self.surplus * pooled(np.sum(steps * luck, axis=0)) / pooled(np.sum(luck**2, axis=0))
+            error = np.sqrt(pooled(_variance_of_sum(residuals))) / total
+            return Estimate(np.maximum(ratio + pooled(residuals.sum(axis=0)) / total, 0).ravel(), error.ravel())
 
     def per_cycle(self, sums: np.ndarray) -> Estimate:
         cycles = len(sums)
@@ -95,7 +101,7 @@ class Sample:
         surplus = summed(services, self._bounds) - means * model.mean_service
         self._surplus = surplus + min(1.0, model.mean_service / forecast.period) * np.roll(surplus, 1)
         self._is_open = np.tile(forecast.is_open, self.cycles + 1)
-        self._shift = latest_shift(self._is_open)
+        self._shift, self._like = latest_shift(self._is_open), model.like_periods()
         self._crowd = crowd_of(Customers(arrivals, services, patiences), np.arange(counts.size + 1) * forecast.period)
 
     def play(self, servers: np.ndarray) -> Tally:
@@ -107,7 +113,10 @@ class Sample:
         # All work after closing is overtime of the last shift.
         extra = np.where(self._is_open, outcome.overtime[:-1], outcome.busy_time[:-1])
         overtime = np.bincount(shift, extra, shift.size)
-        return Tally(*(self._arranged(values) for values in (np.diff(self._bounds), *sums, overtime, self._surplus)))
+        arrivals, answered, left, waiting, overtime, surplus = map(
+            self._arranged, (np.diff(self._bounds), *sums, overtime, self._surplus)
+        )
+        return Tally(arrivals, answered, left, waiting, overtime, surplus, self._like)
 
     def _arranged(self, by_period: np.ndarray) -> np.ndarray:
         shape = self.model.forecast.arrivals.shape

@@ -80,6 +80,7 @@ def scenario_comment(log_name: str, model: Model, goal: Goal, demand: float, ver
         f"day_cv joins the variation between days ({forecast.day_cv:.3f}) and within a day ({forecast.period_cv:.3f}).",
         {
             "kaplan-meier": f"Patience is MEASURED up to {duration(patience.tail_from)}, then ASSUMED exponential.",
+            "implied": "ASSUMED: patience is exponential. Its mean is ESTIMATED from who left at which waits.",
             "given": "ASSUMED: patience is exponential, with the mean that was given.",
             "unlimited": "ASSUMED: nobody leaves, since the log marks no one who did.",
         }[patience.source],

@@ -57,7 +57,10 @@ def reach(model: Model, goal: Goal) -> tuple[int, int]:
 
 @dataclasses.dataclass
 class Search:
-    """One play judges every period at once, so periods too far apart to affect each other are changed together."""
+    """One play judges every period at once, so periods too far apart to affect each other are changed together.
+
+    Weekdays of one group get one roster.
+    """
 
     sample: Sample
     goal: Goal
@@ -66,9 +69,12 @@ class Search:
 
     def __post_init__(self) -> None:
         model, goal = self.sample.model, self.goal
-        self.is_open, self.load = model.forecast.is_open, model.offered_load()
+        self.is_open, self.twins = model.forecast.is_open, model.forecast.twins
+        self.load = self._over_twins(model.offered_load()) / self._over_twins(np.ones(self.twins.size))
         self.before, after = reach(model, goal)
-        self.stride = self.before + 1 + after
+        self.per_day, stride = model.forecast.arrivals.shape[1], self.before + 1 + after
+        # A stride that divides the day keeps its distance across midnight.
+        self.stride = next((n for n in range(stride, _WIDEST_STRIDE + 1) if self.per_day % n == 0), stride)
         # A service outlasts its shift. Without this floor a jagged roster would get that work for nothing.
         served = max(goal.share or 0, 1 - (goal.max_abandoned or 1))
         self.fewest = np.clip(np.floor(served * self.load), 1, self.most).astype(int) * self.is_open
@@ -103,7 +109,7 @@ class Search:
                 if (places := batch[untried[batch]]).size:
                     trial = servers.copy()
                     trial[places] -= 1
-                    needed = self._by_cause(self._failing(trial, margin), places) > 0
+                    needed = self._by_cause(self._missed(trial, margin), places) > 0
                     servers[places[~needed]] -= 1
                     untried[places[needed]] = False
             untried &= servers > self.fewest
@@ -138,7 +144,7 @@ class Search:
             more = self._allowed(servers + fails * (1 + rounds // 3))
             if (more == servers).all():
                 # A period that is full may still be helped by a shorter queue from the one before.
-                more = self._allowed(servers + np.roll(fails, -1) + np.roll(fails, 1))
+                more = self._allowed(servers + (self._over_twins(np.roll(fails, -1) | np.roll(fails, 1)) > 0))
             if (more == servers).all():
                 raise Unreachable(int(np.argmax(np.where(fails, self.load, -1))))
             servers, rounds = more, rounds + fails
@@ -146,21 +152,27 @@ class Search:
 
     def _batches(self) -> list[np.ndarray]:
         places = np.flatnonzero(self.is_open)
-        return [places[places % self.stride == offset] for offset in range(self.stride)]
+        return [places[places % self.per_day % self.stride == offset] for offset in range(self.stride)]
 
     def _by_cause(self, effects: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Sum each period's effect under the changed period that it follows, or closely precedes."""
+        """Sum each period's effect under the changed period that it follows or closely precedes, and its twins."""
         shifted = (np.arange(effects.size) + self.before) % effects.size
         cause = (np.searchsorted(places, shifted, side="right") - 1) % places.size
         cause[places] = np.arange(places.size)
-        return np.bincount(cause, effects, places.size)
+        return self._over_twins(np.bincount(places[cause], effects, effects.size))[places]
+
+    def _over_twins(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.twins, values)[self.twins]
 
     def _allowed(self, servers: np.ndarray) -> np.ndarray:
         return np.asarray(np.clip(servers, self.fewest, self.most) * self.is_open)
 
-    def _failing(self, servers: np.ndarray, margin: float) -> np.ndarray:
+    def _missed(self, servers: np.ndarray, margin: float) -> np.ndarray:
         self.played()
         return failing(self.sample.play(servers), self.goal, margin)
+
+    def _failing(self, servers: np.ndarray, margin: float) -> np.ndarray:
+        return self._over_twins(self._missed(servers, margin)) > 0
 
     def _profit(self, servers: np.ndarray, costs: Costs) -> np.ndarray:
         self.played()

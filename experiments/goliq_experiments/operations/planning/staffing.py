@@ -35,9 +35,10 @@ def _busy_by_step(visits: Visits, edges: np.ndarray) -> tuple[np.ndarray, np.nda
     waits = np.zeros(served.sum()) if visits.wait is None else visits.wait[served]
     starts = visits.arrival[served] + waits
     sorted_starts, ends = np.sort(starts), np.sort(starts + visits.service[served])
+    slack = _rounding(visits.service[served])
 
     def busy_at(times: np.ndarray) -> np.ndarray:
-        just_after = times + 1e-3
+        just_after = times + slack
         return np.asarray(np.searchsorted(sorted_starts, just_after) - np.searchsorted(ends, just_after))
 
     place, busy, peak = np.searchsorted(edges, starts, side="right") - 1, busy_at(starts), busy_at(edges)
@@ -45,6 +46,12 @@ def _busy_by_step(visits: Visits, edges: np.ndarray) -> tuple[np.ndarray, np.nda
     waiters = np.bincount(place, waits > 0, edges.size)
     mean_busy = np.bincount(place, busy * (waits > 0), edges.size) / np.maximum(waiters, 1)
     return np.where(waiters > 0, np.floor(mean_busy + 0.5), peak).astype(int), waiters > 0
+
+
+def _rounding(services: np.ndarray) -> float:
+    """By how much a service may seem to overlap the next one at the same server, since times are rounded."""
+    step = next((step for step in (MINUTE, 1) if np.allclose(services / step, np.rint(services / step), 0, 1e-5)), 0.01)
+    return float(min(1.01 * step, 0.05 * services.mean()))
 
 
 def after_closing(staffing: Staffing, forecast: Forecast) -> Staffing:

@@ -51,7 +51,7 @@ def backtest_sentence(result: Plan) -> str:
     return (
         f"Back-test: a plan made from the days up to {test.planned_on[1]} promised "
         f"{percent(test.promised.service_level)} in time, and would have delivered "
-        f"{percent(test.delivered.service_level)} on the later days."
+        f"{percent(test.delivered.service_level)} on the {counted(len(test.days), 'later day')}."
     )
 
 

@@ -1,12 +1,20 @@
 """The customers of a log who joined the queue, with what is assumed about the rest."""
 
 import dataclasses
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.planning.leavers import (
+    never_joined,
+    waited_in_vain,
+    waits_of,
+    with_leavers_waits,
+    zeros_are_rounding,
+)
 from goliq_experiments.operations.planning.words import DAY, HOUR, counted, duration
 from goliq_experiments.operations.service_log import ServiceLog, read_log
 from goliq_experiments.tables.table import naming
@@ -17,11 +25,17 @@ MAX_DAYS = 3660
 FEWEST_SERVED = 30
 # The first and last arrivals of a whole day lie a little inside it.
 _SHORTEST_SPAN = 23 * HOUR
+_FAR = 28 * DAY
+_OPTIONAL = ("service", "start", "end", "wait")
 
 
 @dataclass(frozen=True)
 class Visits:
-    """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none."""
+    """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none.
+
+    ``unexplained`` is the share of rows left out for having no service. ``implied_patience`` is the mean that the
+    leavers' waits were estimated with, if the log lacks them.
+    """
 
     arrival: np.ndarray
     service: np.ndarray
@@ -29,7 +43,9 @@ class Visits:
     left: np.ndarray
     dated: bool
     columns: dict[str, str]
-    notes: list[str]
+    notes: tuple[str, ...]
+    unexplained: float = 0.0
+    implied_patience: float | None = None
 
     @property
     def anyone_waited(self) -> bool:
@@ -37,49 +53,81 @@ class Visits:
 
     def only(self, rows: np.ndarray) -> "Visits":
         wait = None if self.wait is None else self.wait[rows]
-        return Visits(self.arrival[rows], self.service[rows], wait, self.left[rows], self.dated, self.columns, [])
+        return dataclasses.replace(
+            self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows]
+        )
+
+    def without(self, rows: np.ndarray, noun: str, why: str) -> "Visits":
+        if not rows.any():
+            return self
+        return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
+
+    def noting(self, note: str) -> "Visits":
+        return dataclasses.replace(self, notes=(*self.notes, note))
 
 
 def read_visits(path: PathLike, options: LogOptions, left: str | Sequence[str] | None) -> Visits:
-    optional = ("service", "start", "end", "wait")
+    """``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
+    conditions = [left] if isinstance(left, str) else list(left or ())
+    marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
     options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
-    log = read_log(path, options, waits=True, needs_dates=True, optional=optional, marks={"left": left} if left else {})
+    log = read_log(path, options, waits=True, needs_dates=True, optional=_OPTIONAL, marks=marks)
     with naming(path):
-        return _visits(log)
+        return _usable(_all_rows(log, guess_leavers=not conditions))
 
 
-def _visits(log: ServiceLog) -> Visits:
+def _all_rows(log: ServiceLog, guess_leavers: bool) -> Visits:
     arrival, notes = _arrivals(log), list(log.notes)
     if log.service is None:
-        raise ValueError("it has no service times; name them with --service, or with --start and --end")
-    left = log.marks.get("left", np.zeros(arrival.size, bool))
-    wait = _waits(log, left)
+        at_once = f"; if service starts on arrival, add --start {shlex.quote(log.columns.get('arrival', 'COL'))}"
+        hint = at_once if log.end is not None else "; name them with --service, or with --start and --end"
+        raise ValueError(f"it has no service times{hint}")
     if log.arrival is None:
         notes.append("The log has no arrival times, so the starts of service stand in for them.")
-
-    kept = np.isfinite(arrival) & (left | (log.service > 0))
-    if unserved := int(np.sum(~kept)):
-        hint = "" if left.any() else " If they gave up waiting, mark them with --left COL=VALUE."
-        notes.append(f"Left out: {counted(unserved, 'row')} with no service and not marked as leaving.{hint}")
-    if wait is not None and (unknown := kept & np.isnan(wait)).any():
-        if 2 * np.sum(unknown & left) > left.sum() or 2 * unknown.sum() > kept.sum():
-            whose = "the leavers'" if 2 * unknown.sum() <= kept.sum() else "most"
-            raise ValueError(f"{whose} waits are missing; name a column that has everyone's time in the queue: --wait")
-        notes.append(f"Left out: {counted(unknown.sum(), 'row')} with no waiting time.")
-        kept &= ~unknown
-
-    rows = np.flatnonzero(kept)
-    visits = Visits(arrival, np.where(left, np.nan, log.service), wait, left, log.kind == TIMESTAMPS, log.columns, [])
-    visits = visits.only(rows[np.argsort(arrival[rows], kind="stable")])
-    if (outsiders := _never_joined(visits)).any():
+    left = log.marks.get("left", np.zeros(arrival.size, bool))
+    if guess_leavers and (left := waited_in_vain(log, log.service)).any():
         notes.append(
-            f"Left out: {counted(outsiders.sum(), 'customer')} who left with no wait, whether or not there was a "
-            "queue, and so never joined it."
+            "Rows with a wait and no service are taken as customers who gave up. Mark them yourself with "
+            "--left COL=VALUE, or leave them out with --left none."
         )
-        visits = visits.only(~outsiders)
+    service, dated = np.where(left, np.nan, log.service), log.kind == TIMESTAMPS
+    visits = Visits(arrival, service, waits_of(log, left), left, dated, log.columns, tuple(notes))
+    return visits.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
+
+
+def _usable(visits: Visits) -> Visits:
+    visits = visits.without(_far_from_the_rest(visits.arrival), "row", "dated weeks away from all the others.")
+    unserved = ~(visits.left | (visits.service > 0))
+    if (zeros := visits.service == 0).sum() > 0.01 * zeros.size and zeros_are_rounding(visits.service):
+        unserved &= ~zeros
+        visits = visits.noting(f"{counted(zeros.sum(), 'service')} of zero are taken as short ones, rounded down.")
+    visits = visits.without(unserved, "row", "with no service and not marked as leaving.")
+    visits = dataclasses.replace(visits, unexplained=float(unserved.sum() / max(1, unserved.size)))
+    if visits.wait is not None:
+        unknown = np.isnan(visits.wait)
+        if 2 * np.sum(unknown & ~visits.left) > np.sum(~visits.left):
+            raise ValueError("most waits are missing; fill in 0 where nobody waited, or plan without them: --wait none")
+        untimed = visits.left & (2 * np.sum(unknown & visits.left) > visits.left.sum())
+        visits = visits.without(unknown & ~untimed, "row", "with no waiting time.")
+        visits = _with_leavers_timed(visits) if untimed.any() else _without_outsiders(visits)
     _check_size(visits)
-    visits.notes.extend(notes)
     return visits
+
+
+def _with_leavers_timed(visits: Visits) -> Visits:
+    if visits.wait is None or not visits.wait[~visits.left].any():
+        return dataclasses.replace(visits, wait=None)
+    wait, patience = with_leavers_waits(visits.arrival, visits.wait, visits.left)
+    return dataclasses.replace(visits, wait=wait, implied_patience=patience).noting(
+        "The log does not say how long the leavers waited. Their waits are estimated from those of the customers "
+        "around them, and count in the log's mean wait."
+    )
+
+
+def _without_outsiders(visits: Visits) -> Visits:
+    outsiders = np.zeros_like(visits.left) if visits.wait is None else never_joined(visits.wait, visits.left)
+    why = "who left with no wait, whether or not there was a queue, and so never joined it."
+    return visits.without(outsiders, "customer", why)
 
 
 def _arrivals(log: ServiceLog) -> np.ndarray:
@@ -94,28 +142,12 @@ def _arrivals(log: ServiceLog) -> np.ndarray:
     return np.asarray(log.local + DAY * log.group)  # Each group has its own clock, and is taken for a day.
 
 
-def _waits(log: ServiceLog, left: np.ndarray) -> np.ndarray | None:
-    """A leaver has no start of service, but may have a time of leaving in the column of ends."""
-    if log.wait is None or log.arrival is None:
-        return None
-    if "wait" in log.columns or log.end is None:
-        return log.wait
-    return np.where(left & np.isnan(log.wait) & (log.end >= log.arrival), log.end - log.arrival, log.wait)
-
-
-def _never_joined(visits: Visits) -> np.ndarray:
-    """Those who leave at once either balk at a queue, and count, or hang up in a menu whatever the queue."""
-    if visits.wait is None:
-        return np.zeros_like(visits.left)
-    at_once = visits.left & (visits.wait == 0)
-    waited = visits.wait[~at_once] > 0
-    if not (at_once.any() and waited[:-1].any()):
-        return np.zeros_like(at_once)
-    following = np.minimum(np.cumsum(~at_once)[at_once], waited.size - 1)
-    after_anyone, after_a_wait = waited.mean(), waited[1:][waited[:-1]].mean()
-    # A balker takes no place in the queue, so those who follow one wait somewhat less often than after a wait.
-    chance = waited[following].mean() < after_anyone + (after_a_wait - after_anyone) / 3
-    return at_once & chance
+def _far_from_the_rest(arrival: np.ndarray) -> np.ndarray:
+    """A few rows that lie weeks before or after all the others have a wrong date."""
+    few, rows = arrival.size // 1000 + 1, np.arange(arrival.size)
+    breaks = np.flatnonzero(np.diff(arrival) > _FAR) + 1
+    first, stop = breaks[breaks <= few].max(initial=0), breaks[breaks >= arrival.size - few].min(initial=arrival.size)
+    return ((rows < first) | (rows >= stop)) & (arrival.size > FEWEST_SERVED)
 
 
 def _check_size(visits: Visits) -> None:
