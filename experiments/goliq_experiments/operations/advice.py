@@ -1,12 +1,12 @@
 """Running an agent on a real queue, one log at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from goliq_agents import Agent, GOLiQ
+from goliq_agents import Agent, GOLiQ, GOLiQAdaptive
 from goliq_experiments.operations import advice_checks as checks
 from goliq_experiments.operations.advice_state import ADVISERS, State, locked
 from goliq_experiments.operations.cycle_log import CycleLog, read_cycle_log
@@ -14,6 +14,7 @@ from goliq_experiments.operations.cycles import Past, RealCycle, join, observe
 from goliq_experiments.operations.log_options import LogOptions
 from goliq_experiments.operations.provenance import Provenance, base_notices
 from goliq_experiments.tables.table import naming
+from goliq_experiments.tables.values import NUMBERS
 from goliq_gym import Scenario
 from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.schedules import customers_in_cycle
@@ -99,6 +100,8 @@ def advise(
         known_unit = current.time_unit
         with naming(path):
             current = current.undone(scenario) if undo else current
+        if log is None and current.logs and current.time_unit and options.time_unit not in (None, current.time_unit):
+            raise ValueError(f"{path} has learned rates per {current.time_unit}; another unit needs a new --state")
         current.time_unit = options.time_unit or current.time_unit or Provenance.read(source).time_unit
         if log is not None and lesson is not None:
             if is_new and None in (mu, price):
@@ -141,6 +144,8 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
         cycle = state.logs.index(digest) + 1
         warnings.append(f"this log was already learned, as cycle {cycle}; nothing has changed{way_back}")
         return False
+    if log.unit is None:
+        log = replace(log, unit=state.unit_of_numbers)
     planned = customers_in_cycle(scenario.cycle_length, len(state.logs) + 1)
     past = Past(state.last_customer, str(state.time_kind), state.dates_are_sure) if state.last_customer else None
     cycles = join(log, past, planned, lesson.reopened, lesson.closings, warnings)
@@ -165,6 +170,7 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
     state.statistics = {name: float(value) for name, value in seen._asdict().items()}
     state.last_customer, state.demand = cycles[-1].last_customer(), state.demand.then(latest)
     state.time_kind, state.time_unit, state.dates_are_sure = log.kind, time_unit, log.dates_are_sure
+    state.unit_of_numbers = log.unit if log.kind == NUMBERS else None
     state.logs.append(digest)
 
     if state.name in _READ_THE_QUEUE and not is_held and seen.last_wait > 0 and not cycles[-1].spell.waiting.size:
@@ -197,5 +203,7 @@ def _teach(
 
 def _held_action(agent: Agent, observation: np.ndarray) -> np.ndarray:
     """The agent's action with its exploration, but without its answer to a backlog that will be long gone."""
+    if isinstance(agent, GOLiQAdaptive):
+        return agent.held_action()[0]
     answer = agent.exploit(observation) - agent.view.action_for(*agent.final_decision(observation))
     return (agent.act(observation) - answer)[0].clip(-1, 1)

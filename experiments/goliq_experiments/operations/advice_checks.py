@@ -29,6 +29,7 @@ class Pace:
 
     @classmethod
     def of(cls, cycles: list[RealCycle], mu: float, rate: float) -> "Pace":
+        """For cycles that ran at capacity ``mu``, and at a price that should bring arrivals at ``rate``."""
         services, gaps = (
             np.concatenate(parts) for parts in zip(*((c.services(), c.gaps()) for c in cycles), strict=True)
         )
@@ -47,7 +48,7 @@ class Pace:
         return unit if self.distance(scales[unit]) < math.log(_WRONG_UNIT) else None
 
     def distance(self, scale: float) -> float:
-        # Demand may be wrong by more than capacity.
+        """The misfit at this scale, as a logarithm. Gaps count half, since demand may be more wrong than capacity."""
         service, gap = (abs(math.log(max(ratio * scale, 1e-300))) for ratio in (self.service, self.gap))
         return max(service, gap / 2)
 
@@ -72,19 +73,23 @@ def find_scale(pace: Pace, log_unit: str | None, time_unit: str | None, notes: l
 
 
 def _way_out(pace: Pace, log_unit: str | None, time_unit: str | None) -> str:
-    units = ["second", "minute", "hour", "day", "millisecond"]
-    for written, meant in itertools.product([log_unit] if log_unit else units, units):
-        if (log_unit or time_unit in (None, meant)) and pace.distance(
-            SECONDS_IN[written] / SECONDS_IN[meant]
-        ) < math.log(_WRONG_UNIT):
-            flags = f"--unit {written} " * (log_unit is None) + f"--time-unit {meant}"
-            return (
-                f"Check the unit of time: with a log in {written}s and a scenario per {meant} they fit, so add {flags}"
-            )
+    distances = {
+        (written, meant): pace.distance(SECONDS_IN[written] / SECONDS_IN[meant])
+        for written, meant in itertools.product([log_unit] if log_unit else SECONDS_IN, SECONDS_IN)
+        if log_unit or time_unit in (None, meant)
+    }
+    ways = [
+        f"a log in {written}s and a scenario per {meant} (add {f'--unit {written} ' * (not log_unit)}--time-unit {meant})"
+        for (written, meant), distance in distances.items()
+        if distance < min(math.log(_WRONG_UNIT), min(distances.values()) + 1e-9)
+    ]
+    if ways:
+        return f"Check the unit of time: they fit {', or '.join(ways)}"
     return "No unit of time explains that; edit demand and mu_bounds to match the system, and start a new --state"
 
 
 def capacity_doubts(pace: Pace, scale: float, mu: float, service_scv: float) -> list[str]:
+    """A warning if services were clearly faster or slower than capacity ``mu`` means."""
     ratio = pace.service * scale
     error = math.sqrt(_steadied(service_scv, pace.customers) / pace.customers)
     if abs(math.log(ratio)) < max(math.log(_WRONG_CAPACITY), (_STANDARD_ERRORS + 1) * error):
@@ -105,14 +110,17 @@ class DemandTally:
 
     @classmethod
     def of(cls, cycles: list[RealCycle], scale: float, rate: float) -> "DemandTally":
+        """For cycles at a price where the curve gives ``rate``."""
         arrivals, time = np.sum([cycle.fresh_arrivals() for cycle in cycles], axis=0).tolist()
         return cls(arrivals, rate * scale * time, scale * time)
 
     def then(self, newer: "DemandTally") -> "DemandTally":
+        """Both together, with the older one faded."""
         kept = math.exp(-newer.arrivals / _MEMORY)
         return DemandTally(**{name: kept * value + getattr(newer, name) for name, value in vars(self).items()})
 
     def contradicts_curve(self, gap_scv: float) -> bool:
+        """Whether the arrivals are off by enough to matter, and by more than chance."""
         if not self.time or 1 / _WRONG_DEMAND < self.arrivals / self.expected < _WRONG_DEMAND:
             return False
         # The square root of a count has about the same variance at any rate.

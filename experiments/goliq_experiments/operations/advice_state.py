@@ -26,6 +26,7 @@ from goliq_gym.support.files import read_document, to_json, write_document
 _FORMAT, _FORMAT_VERSION = "goliq-advice", 2
 _NEW_IN_VERSION_2: dict[str, Any] = {
     "time_unit": None,
+    "unit_of_numbers": None,
     "dates_are_sure": True,
     "demand": asdict(DemandTally()),
     "earlier": [],
@@ -50,6 +51,7 @@ class State:
     last_customer: Customer | None = None
     time_kind: str | None = None
     time_unit: str | None = None
+    unit_of_numbers: str | None = None
     dates_are_sure: bool = True
     demand: DemandTally = field(default_factory=DemandTally)
     logs: list[str] = field(default_factory=list)
@@ -57,12 +59,14 @@ class State:
 
     @classmethod
     def begin(cls, scenario: Scenario, name: str | None, seed: int | None) -> "State":
+        """A state that has learned nothing, with its first advice."""
         name = check_name(name or _DEFAULT_ADVISER, ADVISERS, "agent")
         agent = BUILT_IN[name](scenario, seed=seed or 0)
         return cls(name, agent, agent.act(np.zeros((1, len(OBSERVATION_FIELDS)), np.float32))[0])
 
     @classmethod
     def load(cls, path: Path, scenario: Scenario) -> "State":
+        """Read a state of any version. A damaged one is refused, with the name of the field."""
         document = read_document(path, _FORMAT, _FORMAT_VERSION)
         with storage.reading(path):
             if document["format_version"] == 1:
@@ -73,6 +77,7 @@ class State:
         return state
 
     def save(self, path: Path) -> None:
+        """Replace the file in one step."""
         record = self._record()
         write_document(path, _FORMAT, _FORMAT_VERSION, record | {"checksum": _checksum(record)})
 
@@ -145,7 +150,8 @@ def _rebuild(record: Record, scenario: Scenario) -> State:
     require("logs", bool(state.logs) or state.last_customer is None or state.statistics is None)
     require("earlier", isinstance(state.earlier, list) and len(state.earlier) <= len(state.logs))
     require("time_kind", state.time_kind in ((NUMBERS, CLOCK, TIMESTAMPS) if state.logs else (None,)))
-    require("time_unit", state.time_unit in (None, *SECONDS_IN))
+    for name in ("time_unit", "unit_of_numbers"):
+        require(name, record[name] in (None, *SECONDS_IN))
     require("dates_are_sure", isinstance(state.dates_are_sure, bool))
     state.demand = DemandTally(**numbers("demand", tuple(asdict(DemandTally()))))
     for name in ("statistics", "last_customer"):

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_experiments.tables.units import DAY, HOUR, MINUTE, SPELLED_DURATION, format_duration, parse_duration
+from goliq_experiments.tables.units import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SHORTEST_NIGHT,
+    SPELLED_DURATION,
+    format_duration,
+    parse_duration,
+)
 
 _WINDOW = re.compile(r"\s*([01]?\d|2[0-4]):([0-5]\d)\s*[-–]\s*([01]?\d|2[0-4]):([0-5]\d)\s*")
 # Hours count as closed if chance would leave them so empty in under one log in a hundred,
@@ -17,7 +25,8 @@ _STRAY_SHARES = (0.0, 0.001, 0.003)
 # A pause that does not recur is a closing if it is this long, and this many mean gaps.
 _LONG_PAUSE, _MANY_GAPS = 4 * HOUR, 20.0
 _FEWEST_GAPS = 10
-_SHORTEST_NIGHT = 6 * HOUR
+# Shorter empty hours than these need this many arrivals in as long a time before them, and after them.
+_LONGEST_LULL, _BUSY_SIDE = 3 * HOUR, 12
 
 Hours = list[tuple[float, float]]
 
@@ -30,6 +39,7 @@ class Pauses:
     length: np.ndarray
 
     def cross_midnight(self) -> np.ndarray:
+        """Which pauses end on a later day than they begin."""
         return self.begin // DAY != (self.begin + self.length) // DAY
 
     def time_within(self, hours: Hours) -> np.ndarray:
@@ -68,24 +78,26 @@ def detect_closings(pauses: Pauses, arrivals: np.ndarray, has_dates: bool) -> tu
     """Pauses through hours that are empty day after day, and others that are far too long. Also those hours."""
     shortest = 30 * MINUTE if np.ptp(arrivals) > 2 * DAY else HOUR
     closed, long = np.zeros(pauses.length.size, bool), pauses.length >= shortest
-    if not long.any():
+    # Dates with no times leave every hour empty, and show no closed ones.
+    if not long.any() or not np.ptp(arrivals % DAY):
         return closed, []
     hours = _empty_hours(arrivals, shortest)
     closed[long] = Pauses(pauses.begin[long], pauses.length[long]).time_within(hours) >= shortest - 1e-3
-    closed[~closed] = stand_out(pauses.length[~closed], _MANY_GAPS, _LONG_PAUSE)
-    # A few rows show no empty hours, but a night is still longer than any gap within a day.
+    closed[~closed] = stand_out(pauses.length[~closed], _MANY_GAPS, _LONG_PAUSE, DAY)
+    # A few rows show no empty hours, but then every night is longer than any gap within a day.
     overnight = pauses.cross_midnight()
     if has_dates and 2 * overnight.sum() < overnight.size:
-        closed |= overnight & (pauses.length > max(_SHORTEST_NIGHT, pauses.length[~overnight].max()))
+        closed |= overnight & (pauses.length[overnight] > max(SHORTEST_NIGHT, pauses.length[~overnight].max())).all()
     return closed, hours
 
 
-def stand_out(gaps: np.ndarray, many: float, shortest: float = 0.0) -> np.ndarray:
-    """The gaps that are ``many`` times the mean of the shorter ones, and set well apart from them."""
+def stand_out(gaps: np.ndarray, many: float, shortest: float = 0.0, sure: float = math.inf) -> np.ndarray:
+    """The gaps that are ``many`` times the mean of the shorter ones, and twice the longest of those or ``sure``."""
     ordered = np.sort(gaps)
     shorter = np.arange(max(_FEWEST_GAPS, gaps.size // 2), gaps.size)
     means = np.cumsum(ordered)[shorter - 1] / shorter
-    apart = (means > 0) & (ordered[shorter] > np.maximum(np.maximum(many * means, 2 * ordered[shorter - 1]), shortest))
+    least = np.maximum(many * means, np.clip(2 * ordered[shorter - 1], shortest, sure))
+    apart = (means > 0) & (ordered[shorter] > least)
     return gaps >= (ordered[shorter[np.argmax(apart)]] if apart.any() else math.inf)
 
 
@@ -107,10 +119,18 @@ def _empty_hours(arrivals: np.ndarray, shortest: float) -> Hours:
         merged.append((first, last))
     if len(merged) > 1 and merged[-1][1] > merged[0][0] + DAY:
         merged = [*merged[1:-1], (merged[-1][0], max(merged[-1][1], merged[0][1] + DAY))]
-    return merged
+    return [hours for hours in merged if _is_more_than_a_lull(times, *hours)]
+
+
+def _is_more_than_a_lull(times: np.ndarray, first: float, last: float) -> bool:
+    """In the quiet part of a night, short stretches are empty by chance. A break has busy hours on both sides."""
+    length = last - first
+    beside = min(np.sum((times - last) % DAY <= length), np.sum((first - times) % DAY <= length))
+    return length >= _LONGEST_LULL or bool(beside >= _BUSY_SIDE)
 
 
 def describe_closings(lengths: np.ndarray, hours: Hours, in_seconds: bool) -> str:
+    """How many closings there are, how long, and in which hours, for a message."""
     show = format_duration if in_seconds else "{:.3g}".format
     shortest, longest = show(lengths.min()), show(lengths.max())
     text = f"{lengths.size:,} {'closing' if lengths.size == 1 else 'closings'} of {shortest}"

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goliq_experiments.operations.closings import stand_out
-from goliq_experiments.operations.log_columns import EVENTS
-from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.log_options import EVENTS, LogOptions
 from goliq_experiments.operations.service_log import ServiceLog, read_log
 from goliq_experiments.operations.sessions import SUSPICIOUS_GAPS
 from goliq_experiments.tables.columns import listing
 from goliq_experiments.tables.faults import Faults
 from goliq_experiments.tables.table import naming
 from goliq_gym.support.files import PathLike
+
+# Up to this share of services that overlap are slips in one server's log; more show several servers.
+_OUT_OF_TURN = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,19 @@ class Spell:
 
     def tolerance(self) -> float:
         """Times closer than this are the same instant, rounded differently."""
-        return max(1e-4 * np.ptp(self.start) / self.start.size, 4 * np.spacing(np.abs(self.start).max()))
+        return _tolerance(self.start)
 
     def split_first(self, busy_age: float = 0.0) -> tuple[Customer, "Spell"]:
+        """The first customer, and the spell of the others."""
         end = None if np.isnan(self.end[0]) else self.end[0]
-        rest = {name: getattr(self, name)[1:] for name in ("rows", *EVENTS)}
-        return Customer(self.arrival[0], self.start[0], end, busy_age), replace(self, **rest)
+        return Customer(self.arrival[0], self.start[0], end, busy_age), self.from_position(1)
+
+    def from_position(self, position: int) -> "Spell":
+        """The spell without the customers before this one."""
+        return replace(self, **{name: getattr(self, name)[position:] for name in ("rows", *EVENTS)})
 
     def shifted(self, shift: float) -> "Spell":
+        """The same spell, later by ``shift``."""
         return replace(self, **{name: getattr(self, name) + shift for name in (*EVENTS, "waiting")})
 
     def position_of(self, customer: Customer) -> int | None:
@@ -65,11 +72,13 @@ class CycleLog:
     notes: list[str]
 
     def digest(self) -> str:
+        """Equal for logs with the same arrivals and starts, however they are written."""
         times = [getattr(spell, name) for name in ("arrival", "start") for spell in self.spells]
         return hashlib.sha256(np.concatenate(times).tobytes()).hexdigest()[:16]
 
 
 def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
+    """Read a log, and check that it comes from one server that takes customers in turn."""
     # Plain numbers stay as they are written, so that they follow on from the last log's.
     options = replace(options, service=options.service or "none", wait="none", time_unit=None)
     log = read_log(path, options, waits=True, optional=("start", "end", "service"))
@@ -92,7 +101,6 @@ def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
                 spells.append(
                     Spell(log.rows[served], arrival[served], began, np.maximum(end[served], began), arrival[waiting])
                 )
-                _check_one_server(spells[-1])
         if not spells:
             raise ValueError("it has no customer who entered service")
     return CycleLog(spells, log.kind, unit.name, log.dates_are_sure, notes)
@@ -122,13 +130,27 @@ def _check_rows(
     faults.add_rows(rows[has_end & ~has_start], "gives no start for a service that ended")
     faults.add_rows(rows[is_followed & has_start & ~has_end], "has no service end, which only the last served may lack")
     faults.add_rows(rows[is_followed & ~has_start], "was never served, though later arrivals were")
+    early = np.concatenate([_out_of_turn(part[has_start[part]], start, end) for part in parts], axis=1)
+    if count := early.shape[1]:
+        if count > _OUT_OF_TURN * has_start.sum():
+            after, before = rows[early[:, 0]]
+            raise ValueError(
+                f"row {after} starts service before row {before}, who came earlier, has finished ({count:,} do so); "
+                "the model is one server, first come first served. For several servers use `goliq plan`"
+            )
+        faults.add_rows(np.sort(rows[early[0]]), "starts service before one who came earlier has finished")
     return faults.settle(rows, options, notes)
 
 
-def _check_one_server(spell: Spell) -> None:
-    if (early := spell.start[1:] < spell.end[:-1] - spell.tolerance()).any():
-        before, after = spell.rows[np.argmax(early) :][:2]
-        raise ValueError(
-            f"row {after} starts service before row {before}, who came earlier, has finished ({early.sum():,} do so); "
-            "the model is one server, first come first served. For several servers use `goliq plan`"
-        )
+def _out_of_turn(served: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The positions of those who start while the server is taken, above those of the customers who have it."""
+    if not served.size:
+        return np.zeros((2, 0), int)
+    taken_until = np.fmax.accumulate(end[served])
+    holder = np.maximum.accumulate(np.where(end[served] == taken_until, np.arange(served.size), 0))
+    early = np.flatnonzero(start[served][1:] < taken_until[:-1] - _tolerance(start[served]))
+    return served[np.array([early + 1, holder[early]])]
+
+
+def _tolerance(starts: np.ndarray) -> float:
+    return max(1e-4 * np.ptp(starts) / starts.size, 4 * np.spacing(np.abs(starts).max()))

@@ -1,6 +1,6 @@
 """A log's spells joined to the log before, and what the environment would have measured of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class RealCycle:
     opens: bool
 
     def gaps(self) -> np.ndarray:
+        """The gap before each of its arrivals."""
         return np.diff(self.spell.arrival, prepend=self.before.arrival)
 
     def services(self) -> np.ndarray:
@@ -40,9 +41,11 @@ class RealCycle:
         return self._previous_ends() - np.append(self.before.start, self.spell.start[:-1])
 
     def waits(self) -> np.ndarray:
+        """From each arrival to its start of service."""
         return self.spell.start - self.spell.arrival
 
     def busy_ages(self) -> np.ndarray:
+        """How long the server had been busy at each arrival."""
         before, spell = self.before, self.spell
         # A delay at an idle server is no sign of a busy period.
         busy = (self.waits() > 0) & (self._previous_ends() > spell.arrival - spell.tolerance())
@@ -55,6 +58,7 @@ class RealCycle:
         return int(np.sum(arrivals >= since)), max(float(arrivals.max()) - since, 0.0)
 
     def last_customer(self) -> Customer:
+        """The customer who ends this cycle and begins the next."""
         end = None if np.isnan(self.spell.end[-1]) else self.spell.end[-1]
         return Customer(self.spell.arrival[-1], self.spell.start[-1], end, self.busy_ages()[-1])
 
@@ -102,8 +106,10 @@ def join(
     log: CycleLog, past: Past | None, planned: int, reopened: bool, closings: str | None, notes: list[str]
 ) -> list[RealCycle]:
     """One cycle for each spell that has a customer after the one who opens it."""
-    first, *later = log.spells
     last = past.customer if past else None
+    if last and log.kind == TIMESTAMPS:
+        log = _after(log, last, notes)
+    first, *later = log.spells
     if past and last and log.kind == past.kind == CLOCK and not reopened:
         # Times of day belong to the day on which they are nearest to the last customer.
         first = first.shifted(DAY * np.rint((last.start - first.start[0]) / DAY))
@@ -116,6 +122,20 @@ def join(
     if not cycles:
         raise ValueError("it has no new customer who arrived later than the one before and entered service")
     return cycles
+
+
+def _after(log: CycleLog, last: Customer, notes: list[str]) -> CycleLog:
+    """An export of the month so far holds the last log's final customer. What came before that one is left out."""
+    for index, spell in enumerate(log.spells):
+        if (position := spell.position_of(last)) is None or index == position == 0:
+            continue
+        rest = [spell.from_position(position)] * (position + 1 < spell.start.size) + log.spells[index + 1 :]
+        if not rest:
+            raise ValueError("it has no new customer: it ends with the last log's final one")
+        known = sum(earlier.start.size for earlier in log.spells[:index]) + position + 1
+        notes.append(f"its first {known:,} customers came by the end of the last log, and are left out")
+        return replace(log, spells=rest)
+    return log
 
 
 def _has_reopened(log: CycleLog, first: Spell, past: Past, said_so: bool, closings: str | None) -> bool:
@@ -137,7 +157,9 @@ def _has_reopened(log: CycleLog, first: Spell, past: Past, said_so: bool, closin
         same_date = log.kind == TIMESTAMPS and first.arrival[0] // DAY == last.arrival // DAY
         if is_new and log.kind != NUMBERS and not (has_dates or same_date):
             return True
-        other_way = "add --reopened if the clock has started again" if log.kind != TIMESTAMPS else "--undo the last log"
+        other_way = "add --reopened if the clock has started again"
+        if log.kind == TIMESTAMPS:
+            other_way = "take the later logs back with --undo and give all in order"
         raise ValueError(
             f"row {first.rows[0]} overlaps or precedes the last log, so nothing was learned; "
             f"give only new customers (--where can choose them), or {other_way}"

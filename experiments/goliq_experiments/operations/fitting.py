@@ -64,6 +64,8 @@ def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = Non
     for name, values in (("service", services_in_time_order(rows)), ("interarrival", rows.gaps())):
         if values is None:
             warnings.append(f"no column of {_WORDS[name]} is used, so the base scenario's shape is kept")
+            if name == "interarrival" and options.arrival is None and "start" in rows.columns:
+                warnings[-1] += f"; if nobody waited, --arrival {rows.columns['start']!r} gives them"
             continue
         zeros = rows.zero_services if name == "service" else int(np.sum(values == 0))
         with naming(log):

@@ -1,32 +1,23 @@
 """Which of a log's columns hold the arrivals, the services and the dates."""
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.log_dates import Calendar, find_calendar
+from goliq_experiments.operations.log_options import EVENTS, LogOptions
+from goliq_experiments.operations.log_units import given_units
 from goliq_experiments.tables import columns
-from goliq_experiments.tables.clock import parse_times
-from goliq_experiments.tables.columns import find_column, listing, role_of, subject_of
-from goliq_experiments.tables.dates import parse_dates
+from goliq_experiments.tables.columns import find_column, listing, role_of
+from goliq_experiments.tables.spellings import with_colons
 from goliq_experiments.tables.table import Table
-from goliq_experiments.tables.values import CLOCK, NUMBERS, TIMESTAMPS, kind_of
-
-EVENTS = ("arrival", "start", "end")
-DURATIONS = ("service", "wait", "gap")
-_GIVEN_DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_OTHER_DATES = {"birth", "dob", "due", "expiry", "export", "exported", "printed"}
+from goliq_experiments.tables.values import CLOCK, TIMESTAMPS, kind_of
 
 
-@dataclass
+@dataclass(frozen=True)
 class Choice:
-    """Columns by role. ``dates`` has the column of days for each event that needs one, or else ``day`` is given."""
+    """The positions of a log's columns by role, and of its dates."""
 
     roles: dict[str, int]
-    dates: dict[str, int] = field(default_factory=dict)
-    day: str | None = None
-    days_of_numbers: int | None = None
+    calendar: Calendar
 
 
 def choose_columns(table: Table, options: LogOptions, waits: bool) -> Choice:
@@ -45,6 +36,7 @@ def choose_columns(table: Table, options: LogOptions, waits: bool) -> Choice:
         for role, name in wanted.items()
         if name is not None and (name != "none" or name in table.names)
     }
+    _unpack_clocks(table, options, roles)
     _guess(table, [role for role, name in wanted.items() if name is None], roles, waits)
 
     if "arrival" in roles and (role_of(table.names[roles["arrival"]]) or ("",))[0] == "gap":
@@ -60,7 +52,29 @@ def choose_columns(table: Table, options: LogOptions, waits: bool) -> Choice:
         roles |= _only_choice(table, options)
     if options.group not in (None, "none"):
         roles["group"] = find_column(table.names, str(options.group), "--group")
-    return _with_dates(table, options, roles)
+    calendar = find_calendar(table, options, roles)
+    if calendar.labels is not None:
+        roles["group"] = calendar.labels
+        table.notes.append(
+            f"each label in column {table.names[calendar.labels]!r} is taken for one day; "
+            "if one covers several, name a column of dates with --date"
+        )
+    return Choice(roles, calendar)
+
+
+def _unpack_clocks(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
+    """Read 93005 as 9:30:05 in the columns that hold events, by their names or the user's word."""
+    named = {index: role for role, index in roles.items()}
+    events = [i for i, name in enumerate(table.names) if (named.get(i) or (role_of(name) or ("",))[0]) in EVENTS]
+    if given_units(table.names, options)[0].keys() & events:
+        return
+    for index in events:
+        name = table.names[index]
+        if not columns.is_only_a_date(name) and (rewrite := with_colons(table.first_cells(index))):
+            table.rewrite(index, rewrite)
+            table.notes.append(
+                f"column {name!r} is read as times of day without colons; if not, give --unit '{name}=UNIT'"
+            )
 
 
 def _kind(table: Table, index: int) -> str:
@@ -83,6 +97,11 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
     if "arrival" in found:
         found["arrival"] = [index for index in found["arrival"] if _may_be_arrival(table, index, has_services)]
         found["arrival"] = found["arrival"] or columns.best_columns(names, "gap", usable)
+    if calls := columns.begun_and_answered(names, instants):
+        if "start" in found:
+            found["start"] = [calls[1]]
+        if found.get("arrival") == [] and roles.get("start") != calls[0]:
+            found["arrival"] = [calls[0]]
     has_durations = "service" in roles or len(found.get("service", ())) == 1
     spare = ("wait", "end", *(() if waits else ("start",))) if has_durations else ("wait",)
     if unclear := [role for role, indices in found.items() if len(indices) > 1 and role not in spare]:
@@ -121,56 +140,17 @@ def _only_choice(table: Table, options: LogOptions) -> dict[str, int]:
         (index,), cells = candidates, table.first_cells(candidates[0])
         name, kind = table.names[index].lower(), _kind(table, index)
         if not role_of(table.names[index]) or name == "time":
-            if kind == TIMESTAMPS or (kind == CLOCK and any(cell.lower().endswith("m") for cell in cells)):
+            is_instant = kind == TIMESTAMPS or (kind == CLOCK and any(cell.lower().endswith("m") for cell in cells))
+            if is_instant and not columns.may_be_an_end(name):
                 return {"arrival": index}
             ascending = len(cells) > 5 and kind == CLOCK and cells == sorted(cells, key=lambda cell: (len(cell), cell))
-            if not ascending and not any(word in name for word in ("wait", "start", "end")):
+            if not (is_instant or ascending or any(word in name for word in ("wait", "start", "end"))):
                 return {"service": index}
-    hint = ". If its commas are decimal marks, add --decimal ," * (table.delimiter == "," and len(table.names) == 2)
+    may_be_decimals = table.delimiter == "," and len(table.names) == 2 and all(map(str.isdigit, table.sample[0]))
+    hint = ". If its commas are decimal marks, add --decimal ," * (may_be_decimals and table.names[0] == "column 1")
     if options.header_row is None and not any(map(role_of, table.names)):
         hint += ". If those are not its names, give --header-row"
     raise ValueError(
         "cannot tell which column holds what; name the services with --service, or with both --start and --end, "
         f"and the arrivals with --arrival. The columns are {listing(table.names)}{hint}"
     )
-
-
-def _holds_dates(table: Table, index: int) -> bool:
-    times = parse_times(table.first_cells(index))
-    days = parse_dates(times.dates, None).days[times.date_codes]
-    return 2 * int(np.sum(~np.isnan(days))) > days.size
-
-
-def _with_dates(table: Table, options: LogOptions, roles: dict[str, int]) -> Choice:
-    """Times of day get the column of dates that goes with them. Days that are mere labels become groups."""
-    names, events = table.names, [role for role in EVENTS if role in roles]
-    clocks = [role for role in events if _kind(table, roles[role]) == CLOCK]
-    if options.date == "none" or not events or _kind(table, roles[events[0]]) == TIMESTAMPS:
-        return Choice(roles)
-    if options.date is not None and _GIVEN_DAY.fullmatch(options.date) and options.date not in names:
-        return Choice(roles, day=options.date)
-    if options.date is not None:
-        named = [find_column(names, options.date, "--date")]
-    else:
-        used = [index for role, index in roles.items() if role != "group"]
-        named = [
-            index
-            for index, name in enumerate(names)
-            if columns.names_a_date(name) and index not in used and not subject_of(name) & _OTHER_DATES
-        ]
-    dated = [index for index in named if _holds_dates(table, index)]
-    labels = dated or [index for index in named if options.date or not subject_of(names[index])]
-    if _kind(table, roles[events[0]]) == NUMBERS:
-        return Choice(roles, days_of_numbers=labels[0] if labels and options.group is None else None)
-    if not dated:
-        if labels and options.group is None and (options.date or labels[0] in table.value_columns()):
-            roles["group"] = labels[0]
-        return Choice(roles)
-    own = {role: [i for i in dated if subject_of(names[i]) == subject_of(names[roles[role]])] for role in clocks}
-    dates = {role: indices[0] for role, indices in own.items() if len(indices) == 1}
-    if events[0] not in dates:
-        shared = [index for index in dated if not subject_of(names[index])] or dated
-        if len(shared) > 1 and roles.get("group") not in shared:
-            raise ValueError(f"several columns could be the date: {listing(names, shared)}; choose with --date")
-        dates = {events[0]: roles["group"] if roles.get("group") in shared else shared[0]} | dates
-    return Choice(roles, dates)

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from goliq_experiments.tables.options import ReadOptions, Texts
 from goliq_experiments.tables.units import check_unit
 
+EVENTS = ("arrival", "start", "end")
+DURATIONS = ("service", "wait", "gap")
+
 
 @dataclass(frozen=True)
 class LogOptions(ReadOptions):

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_experiments.operations.log_columns import EVENTS
-from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.log_options import EVENTS, LogOptions
 from goliq_experiments.tables.columns import find_column, words_of
 from goliq_experiments.tables.options import as_list
 from goliq_experiments.tables.table import Table
@@ -25,6 +24,7 @@ class Unit:
 
     @property
     def seconds(self) -> float:
+        """The unit's length, and 1 if it is unknown."""
         return SECONDS_IN[self.name or "second"]
 
 
@@ -32,7 +32,7 @@ def find_units(
     table: Table, options: LogOptions, roles: dict[str, int], values: dict[str, np.ndarray], plain: list[str]
 ) -> dict[str, Unit]:
     """Clock times are in seconds. For the ``plain`` roles the user's word counts, then the name, then the others."""
-    given, for_all = _given_units(table.names, options)
+    given, for_all = given_units(table.names, options)
     known: dict[str, str | None] = {role: None if role in plain else "second" for role in values}
     for role in plain:
         known[role] = given.get(roles[role]) or for_all or unit_in_name(words_of(table.names[roles[role]]))
@@ -54,7 +54,8 @@ def find_units(
     return {role: Unit(unit or fallback, unit is None) for role, unit in known.items()}
 
 
-def _given_units(names: list[str], options: LogOptions) -> tuple[dict[int, str], str | None]:
+def given_units(names: list[str], options: LogOptions) -> tuple[dict[int, str], str | None]:
+    """The units that the user gave: by column, and for all other plain numbers."""
     given, for_all = {}, None
     for text in as_list(options.unit):
         column, _, unit = text.rpartition("=")

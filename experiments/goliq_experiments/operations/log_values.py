@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.operations.log_columns import DURATIONS, EVENTS, Choice, has_firm_name
-from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.log_columns import Choice, has_firm_name
+from goliq_experiments.operations.log_options import DURATIONS, EVENTS, LogOptions
 from goliq_experiments.tables.clock import parse_times
 from goliq_experiments.tables.faults import Column
 from goliq_experiments.tables.instants import Instants, read_instants
@@ -37,6 +37,7 @@ class LogValues:
 def read_values(
     reader: ValueReader, options: LogOptions, choice: Choice, columns: dict[int, Column], needs: Needs
 ) -> LogValues:
+    """Read the chosen columns. Rows that cannot be right are added to the reader's faults."""
     cells = {role: Cells.of(columns[choice.roles[role]]) for role in (*EVENTS, *DURATIONS) if role in choice.roles}
     # Beside a column of durations, starts and ends only put the rows in order, and their faults stop nothing.
     spare = {"end", *(() if needs.waits and "wait" not in cells else ("start",))} if "service" in cells else set()
@@ -77,9 +78,13 @@ def _read_events(
     def read(roles: list[str], judge: ValueReader) -> Instants:
         if not roles:
             return Instants({}, NUMBERS, 0.0, groups)
-        dates = {role: columns[index] for role, index in choice.dates.items() if role in roles}
-        if choice.day:
-            dates = {roles[0]: Column("--date", pd.Series(choice.day, some.index, object))}
+        calendar = choice.calendar
+        dates = {role: columns[index] for role, index in calendar.columns.items() if role in roles}
+        if calendar.day:
+            dates = {roles[0]: Column("--date", pd.Series(calendar.day, some.index, object))}
+        elif calendar.parts:
+            year, month, day = (columns[index] for index in calendar.parts)
+            dates = {roles[0]: Column(day.name, year.cells + "-" + month.cells + "-" + day.cells)}
         return read_instants(judge, {role: events[role] for role in roles}, dates, groups, needs_dates)
 
     needed = [role for role in events if role not in spare]

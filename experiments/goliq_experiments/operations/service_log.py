@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.operations.log_columns import EVENTS, choose_columns
-from goliq_experiments.operations.log_options import LogOptions
+from goliq_experiments.operations.log_columns import choose_columns
+from goliq_experiments.operations.log_options import EVENTS, LogOptions
 from goliq_experiments.operations.log_units import Unit, find_units
 from goliq_experiments.operations.log_values import Needs, read_values
 from goliq_experiments.operations.sessions import split_sessions, time_order
@@ -17,6 +17,9 @@ from goliq_experiments.tables.rows import read_rows
 from goliq_experiments.tables.table import Table, naming
 from goliq_experiments.tables.values import NUMBERS, TIMESTAMPS, ValueReader
 from goliq_gym.support.files import PathLike
+
+# Plain numbers above this count from 1970, and so carry their dates.
+_SECONDS_IN_30_YEARS = 9.4e8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +93,9 @@ def read_log(
 
 def _read(table: Table, options: LogOptions, needs: Needs, marks: Mapping[str, Texts]) -> ServiceLog:
     choice, reader = choose_columns(table, options, needs.waits), ValueReader(table, options)
-    days = [] if choice.days_of_numbers is None else [choice.days_of_numbers]
-    columns, marked = read_rows(reader, [*choice.roles.values(), *choice.dates.values(), *days], marks)
+    dates, parts = choice.calendar.columns, choice.calendar.parts
+    days = [] if choice.calendar.of_numbers is None else [choice.calendar.of_numbers]
+    columns, marked = read_rows(reader, [*choice.roles.values(), *dates.values(), *parts, *days], marks)
     read = read_values(reader, options, choice, columns, needs)
     rows, kind, groups = next(iter(columns.values())).rows, read.instants.kind, read.instants.groups
     kept = reader.faults.settle(rows, options, table.notes)
@@ -104,13 +108,15 @@ def _read(table: Table, options: LogOptions, needs: Needs, marks: Mapping[str, T
         raise ValueError("no row is left to read")
 
     used = {role: index for role, index in choice.roles.items() if role in read.values or role == "group"}
-    used |= {"date" if i == 0 else f"{role} date": index for i, (role, index) in enumerate(choice.dates.items())}
+    used |= {"date" if i == 0 else f"{role} date": index for i, (role, index) in enumerate(dates.items())}
+    used |= dict(zip(("year", "month", "day"), parts, strict=False))
     times = next((values[role] for role in EVENTS if role in values), None)
     if days and times is not None and (by_day := _days_that_restart(times, columns[days[0]])) is not None:
         groups, used["group"] = by_day, days[0]
     order = np.flatnonzero(kept)
     if times is not None:
-        _note_disorder(times[order], groups[order], kind, table.notes)
+        if kind != TIMESTAMPS and not np.nanmin(times, initial=np.inf) > _SECONDS_IN_30_YEARS:
+            _note_disorder(times[order], groups[order], table.notes)
         ties = [values[role][order] for role in ("start", "end", "service", "wait") if role in values]
         order = order[time_order(times[order], None if kind == TIMESTAMPS else groups[order], ties)]
     values, groups = {role: value[order] for role, value in values.items()}, groups[order]
@@ -170,7 +176,7 @@ def _days_that_restart(times: np.ndarray, days: Column) -> np.ndarray | None:
     return codes if (spans[1:, 0] < spans[:-1, 1]).any() else None
 
 
-def _note_disorder(times: np.ndarray, groups: np.ndarray, kind: str, notes: list[str]) -> None:
+def _note_disorder(times: np.ndarray, groups: np.ndarray, notes: list[str]) -> None:
     steps = np.diff(times)[np.diff(groups) == 0]
-    if kind != TIMESTAMPS and not groups.any() and (steps < 0).any() and (steps > 0).any():
+    if not groups.any() and (steps < 0).any() and (steps > 0).any():
         notes.append("the rows were out of order and are sorted; if they come from several days, use --date or --group")

@@ -11,9 +11,13 @@ _END = {
     *("end", "ended", "ends", "ende", "fin", "finish", "finished", "stop", "stopped", "done", "exit", "exited"),
     *("complete", "completed", "completion", "departure", "depart", "departed", "resolved", "closed", "discharge"),
 }
+_HINT_OF_AN_END = re.compile(
+    r"out(?![a-z])|out_?(time|date|ts)|(drop|log|sign).?off|hang.?up|disconn|leav|left|clos|releas|deliver|ship|served"
+    r"|respon|finish|complet|resol|depart|exit|dischar|terminat|salida|sortie|abfahrt|uscita"
+)
 _ARRIVAL = {"arrival", "arrivals", "arrive", "arrived", "arr"}
 _GAP = {"inter", "interarrival", "interarrivals", "gap", "gaps", "iat", "between"}
-_SERVICE = {"service", "services", "serv", "ser", "svc", "handle", "handling", "processing"}
+_SERVICE = {"service", "services", "serv", "ser", "svc", "handle", "handling", "processing", "talk"}
 _DURATION = {"duration", "durations"}
 _DATE = {"date", "day"}
 _NOT_A_TIME = {"id", "type", "name", "rate", "count", "number", "no", "code", "level", "class", "category", "desk"}
@@ -27,23 +31,24 @@ _FILLER = {"time", "date", "day", "of", "at"}
 
 
 def words_of(name: str) -> list[str]:
+    """The words of a name in lower case, split at capitals too."""
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def _squeezed(name: str) -> set[str]:
     """Names written as one word, like SERVICETIME or servicestart."""
-    joined = re.fullmatch(r"(service|arrival|interarrival|start|end)(start|end|duration)?(time)?", name.lower())
+    joined = re.fullmatch(r"(service|arrival|interarrival|start|end|stop)(start|end|duration)?(time)?", name.lower())
     return set(joined.groups()) - {None} if joined else set()
 
 
 def role_of(name: str) -> tuple[str, int] | None:
     """What a column's name says that it holds, and how firmly: a clearer name wins over a vaguer one."""
     words = set(words_of(name)) | _squeezed(name)
-    only_a_date = bool(words & _DATE) and "time" not in words
+    only_a_date = is_only_a_date(name)
     if words & _NOT_A_TIME:
         return None
     if words & _OTHER_TIME and not words & _ARRIVAL:
-        rest = words - _WAIT - _QUEUE - _DURATION - {"time", "in"}
+        rest = words - _WAIT - _QUEUE - _DURATION - {"time", "in", "length"}
         is_wait = bool(words & _WAIT or words & (_DURATION | {"time"})) and bool(words & (_WAIT | _QUEUE))
         return ("wait", 1) if is_wait and all(unit_in_name([word]) for word in rest) else None
     for role, vocabulary in (("gap", _GAP), ("start", _START), ("end", _END), ("arrival", _ARRIVAL)):
@@ -56,7 +61,27 @@ def role_of(name: str) -> tuple[str, int] | None:
     return ("date", 1) if words & _DATE else None
 
 
+def is_only_a_date(name: str) -> bool:
+    """Whether the name speaks of a date or a day, and of no time."""
+    words = set(words_of(name))
+    return bool(words & _DATE) and "time" not in words
+
+
+def may_be_an_end(name: str) -> bool:
+    """Whether the name so much as hints that something ended then, which rules out guessing it for the arrivals."""
+    return bool(_HINT_OF_AN_END.search(name.lower()))
+
+
+def begun_and_answered(names: list[str], usable: Iterable[int]) -> tuple[int, int] | None:
+    """A call that has "started" and is then "answered" arrives at the first and enters service at the second."""
+    starts = best_columns(names, "start", usable)
+    answered = [index for index in starts if "answered" in words_of(names[index])]
+    begun = [index for index in starts if index not in answered]
+    return (begun[0], answered[0]) if len(begun) == len(answered) == 1 else None
+
+
 def names_a_date(name: str) -> bool:
+    """Whether the name suggests a column of dates."""
     return bool(set(words_of(name)) & {*_DATE, "datum", "fecha"}) or name.lower().endswith("date")
 
 
@@ -99,5 +124,6 @@ def best_columns(names: list[str], role: str, usable: Iterable[int]) -> list[int
 
 
 def listing(names: list[str], indices: Iterable[int] | None = None) -> str:
+    """Columns with their numbers from 1, for a message."""
     chosen = list(range(len(names)) if indices is None else indices)
     return ", ".join(f"{index + 1} {names[index][:40]!r}" for index in chosen[:40]) + ", ..." * (len(chosen) > 40)

@@ -8,7 +8,7 @@ from goliq_experiments.tables.columns import role_of
 from goliq_experiments.tables.units import SPELLED_DURATION
 
 VALUE = re.compile(rf"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*|{SPELLED_DURATION.pattern}")
-_TITLE_ROWS = 10
+_TITLE_ROWS, _FULL_TITLE_ROWS = 10, 3
 
 Head = list[list[str]]
 
@@ -36,17 +36,16 @@ def find_header(head: Head) -> int | None:
     if not any(has_values):
         raise ValueError("it has no numbers or times" if any(filled) else "it is empty")
     usual = np.median([count for count, values in zip(filled, has_values, strict=True) if values])
-    # Whatever stands above a full row of names, with one that is known, is a title if it is narrower than the data.
+    # Whatever stands above a full row of names, with one that is known, is a title: if it is narrower than the data,
+    # or is near the top and has no header of its own.
+    full_texts = 0
     for index, row in enumerate(head):
-        if has_values[index] and filled[index] >= usual:
+        if has_values[index] and filled[index] >= usual and (full_texts or index >= _FULL_TITLE_ROWS):
             break
-        if (
-            not has_values[index]
-            and filled[index] >= max(usual, 2)
-            and any(map(role_of, row))
-            and any(has_values[:index])
-        ):
-            return index
+        if not has_values[index] and filled[index] >= max(usual, 2):
+            full_texts += 1
+            if any(map(role_of, row)) and any(has_values[:index]):
+                return index
     candidates = []
     for index, row in enumerate(head):
         # A title may hold a date, but it starts with text or is shorter than the rows of data.

@@ -10,7 +10,7 @@ from goliq_experiments.tables.dates import Dates, parse_dates
 from goliq_experiments.tables.faults import Column
 from goliq_experiments.tables.midnight import in_sequence
 from goliq_experiments.tables.placeholders import find_placeholders
-from goliq_experiments.tables.units import DAY, MINUTE
+from goliq_experiments.tables.units import DAY, MINUTE, SHORTEST_NIGHT
 from goliq_experiments.tables.values import CLOCK, NUMBERS, TIMESTAMPS, Cells, ValueReader
 
 _WHICH_ORDER = "may be day first or month first", "say --date-order dmy or mdy"
@@ -61,7 +61,8 @@ def read_instants(
         shift = pd.Series(days[lead].days - days[lead].other)
         is_sure = not shift.any()
         changes = (shift if needs_dates else shift - shift.groupby(groups).transform("first")).fillna(0).to_numpy() != 0
-        if changes.any() and (needs_dates or first.kind == TIMESTAMPS):
+        clock = times[lead].seconds
+        if changes.any() and (needs_dates or (first.kind == TIMESTAMPS and not _closes_nightly(days[lead], clock))):
             reader.faults.ask(written[lead][0], changes, *_WHICH_ORDER)
         elif changes.any():
             groups = pd.MultiIndex.from_arrays([groups, written[lead][1].date_codes]).factorize()[0]
@@ -75,6 +76,13 @@ def read_instants(
     for name, value in values.items():
         value -= np.where(np.isnan(times[name].offsets), offsets, times[name].offsets)
     return Instants(values, TIMESTAMPS if days else CLOCK, offsets, groups, is_sure)
+
+
+def _closes_nightly(dates: Dates, clock: np.ndarray) -> bool:
+    """Whether the pause from one date to another is a closing, however many days lie between them."""
+    rows = pd.DataFrame({"day": dates.days, "clock": clock}).dropna().sort_values("clock")
+    gaps = rows.groupby("day")["clock"].diff().dropna()
+    return 2 * gaps.size >= len(rows) and DAY - np.ptp(rows["clock"]) > max(SHORTEST_NIGHT, gaps.max())
 
 
 def _clear_placeholders(reader: ValueReader, clocks: dict[str, Times], events: dict[str, Cells]) -> None:

@@ -9,12 +9,13 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from goliq_experiments.tables.header import has_known_names, holds_data
+from goliq_experiments.tables.columns import role_of
+from goliq_experiments.tables.header import VALUE, has_known_names, holds_data
 from goliq_experiments.tables.options import ReadOptions
 from goliq_gym.support.files import PathLike, decode_text, read_bytes
 
@@ -25,6 +26,7 @@ MAX_COLUMNS = 1000
 _HEAD_ROWS = 200
 _CELLS_PER_CHUNK = 1_000_000
 _DELIMITERS = ("\t", ";", "|", ",")
+_WORDS_OF_A_DATE = 3
 _NO_DELIMITER = "\x1f"
 _NUMBER_WITH_COMMAS = re.compile(r"[\d.: -]+(,[\d.]+)+")
 
@@ -34,6 +36,8 @@ class RowTooWideError(ValueError):
 
 
 class Source(Protocol):
+    """A file's rows. ``head`` is the first of them, and ``notes`` say what was guessed."""
+
     head: list[list[str]]
     delimiter: str | None
     notes: list[str]
@@ -46,6 +50,7 @@ class Source(Protocol):
 
 
 def open_source(path: PathLike, options: ReadOptions) -> Source:
+    """A workbook or a text file, told apart by content and not by name."""
     content = read_bytes(path, MAX_FILE_BYTES)
     is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     return _Workbook(content, options) if is_workbook else _Delimited(content, options)
@@ -113,7 +118,16 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str | None:
         widths = Counter(len(row) > 1 for row in _split(lines, delimiter) if any(row))
         if widths[True] > widths[False] and not (delimiter == "," and _is_one_column_with_commas(filled, decimal)):
             return delimiter
-    return None
+    return " " if _is_spaced(filled) else None
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part columns, and not the words of one name above those of one date."""
+    header, *rows = _split(lines, " ") or [[]]
+    if not rows or len(header) < 2 or any(len(row) != len(header) for row in rows) or any(map(VALUE.fullmatch, header)):
+        return False
+    roles = {role[0] for role in map(role_of, header) if role}
+    return len(header) > _WORDS_OF_A_DATE or (len(roles) > 1 and not any(":" in line for line in lines))
 
 
 def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
@@ -161,7 +175,7 @@ class _Workbook:
         return pd.Series(list(map(_cell_text, cells.tolist())), cells.index, object)
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     if isinstance(cell, datetime.timedelta):

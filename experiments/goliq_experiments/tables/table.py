@@ -12,6 +12,7 @@ from goliq_experiments.tables.faults import Column
 from goliq_experiments.tables.header import VALUE, find_header
 from goliq_experiments.tables.options import ReadOptions
 from goliq_experiments.tables.sources import MAX_COLUMNS, RowTooWideError, open_source
+from goliq_experiments.tables.spellings import Rewrite, usual_spelling
 from goliq_gym.support.files import PathLike
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|avg|mean)\W*", re.IGNORECASE)
@@ -20,6 +21,7 @@ _SUMMARY_ROWS = 5
 
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before each ``ValueError`` that lacks it."""
     try:
         yield
     except ValueError as error:
@@ -57,12 +59,24 @@ class Table:
         titles = [] if header is None else head[header]
         self._named_width = len(titles) or self._width
         self.names = [name or f"column {i + 1}" for i, name in enumerate(titles or [""] * self._width)]
+        self._rewrites: list[tuple[int, Rewrite]] = []
+        for index in range(len(self.names)):
+            self.rewrite(index, usual_spelling(self.first_cells(index)))
+
+    def rewrite(self, index: int, change: Rewrite | None) -> None:
+        """From here on, a column's cells are seen with this change, in the sample and in all that is read."""
+        if change is not None:
+            self._rewrites.append((index, change))
+            changed = change(pd.Series([row[index] for row in self.sample], dtype=object))
+            for row, cell in zip(self.sample, changed, strict=True):
+                row[index] = cell
 
     def value_columns(self) -> list[int]:
         """The columns whose first rows have numbers or times."""
         return [i for i in range(len(self.names)) if any(VALUE.fullmatch(row[i]) for row in self.sample)]
 
     def first_cells(self, index: int) -> list[str]:
+        """The sample's cells in a column, without the empty ones."""
         return [row[index] for row in self.sample if row[index]]
 
     def read(self, indices: Iterable[int]) -> Body:
@@ -96,7 +110,11 @@ class Table:
             for row, cells in last_rows.iterrows()
             if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells)
         ]
-        columns = {index: Column(self.names[index], pd.concat(texts)) for index, texts in parts.items()}
+        whole = {index: pd.concat(texts) for index, texts in parts.items()}
+        for index, change in self._rewrites:
+            if index in whole:
+                whole[index] = change(whole[index])
+        columns = {index: Column(self.names[index], cells) for index, cells in whole.items()}
         return Body(columns, np.unique(np.concatenate(too_wide)), np.array(totals, int))
 
     def _is_data(self, chunk: pd.DataFrame, texts: dict[int, pd.Series]) -> np.ndarray:

@@ -5,6 +5,7 @@ import re
 from goliq_gym.support.checks import check_name
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
+SHORTEST_NIGHT = 6 * HOUR
 SECONDS_IN = {"millisecond": 1e-3, "second": 1.0, "minute": MINUTE, "hour": HOUR, "day": DAY}
 _SHORT = {
     "millisecond": "ms msec millis",
