@@ -139,7 +139,7 @@ def _check_used(scenario: Scenario, mu: float | None, price: float | None, has_l
 
 def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str]) -> bool:
     log = lesson.log
-    if (digest := log.digest()) in state.logs:
+    if digest := next((digest for digest in log.digests() if digest in state.logs), None):
         way_back = "; to learn it anew, add --undo" * (digest == state.logs[-1] and bool(state.earlier))
         cycle = state.logs.index(digest) + 1
         warnings.append(f"this log was already learned, as cycle {cycle}; nothing has changed{way_back}")
@@ -171,7 +171,7 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
     state.last_customer, state.demand = cycles[-1].last_customer(), state.demand.then(latest)
     state.time_kind, state.time_unit, state.dates_are_sure = log.kind, time_unit, log.dates_are_sure
     state.unit_of_numbers = log.unit if log.kind == NUMBERS else None
-    state.logs.append(digest)
+    state.logs.append(log.digests()[0])
 
     if state.name in _READ_THE_QUEUE and not is_held and seen.last_wait > 0 and not cycles[-1].spell.waiting.size:
         warnings.append(f"{state.name} reads the queue; list anyone still waiting, with an arrival and no start")

@@ -79,7 +79,8 @@ def _way_out(pace: Pace, log_unit: str | None, time_unit: str | None) -> str:
         if log_unit or time_unit in (None, meant)
     }
     ways = [
-        f"a log in {written}s and a scenario per {meant} (add {f'--unit {written} ' * (not log_unit)}--time-unit {meant})"
+        f"a log in {written}s and a scenario per {meant} "
+        f"(add {'' if log_unit else '--unit ' + written + ' '}--time-unit {meant})"
         for (written, meant), distance in distances.items()
         if distance < min(math.log(_WRONG_UNIT), min(distances.values()) + 1e-9)
     ]

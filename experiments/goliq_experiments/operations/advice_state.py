@@ -1,6 +1,5 @@
 """What ``advise`` keeps between logs, and its file."""
 
-import hashlib
 import json
 import re
 import reprlib
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from goliq_agents import Agent, storage
+from goliq_agents import Agent, integrity, storage
 from goliq_experiments.comparison.built_in import BUILT_IN
 from goliq_experiments.operations.advice_checks import DemandTally
 from goliq_experiments.operations.cycle_log import Customer
@@ -71,15 +70,12 @@ class State:
         with storage.reading(path):
             if document["format_version"] == 1:
                 return _rebuild(_NEW_IN_VERSION_2 | document, scenario)
-            state = _rebuild(document, scenario)
-            if document.get("checksum") != _checksum(document):
-                raise ValueError("it was damaged or edited, as its checksum shows; restore it, or use a new --state")
-        return state
+            integrity.unseal(document)
+            return _rebuild(document, scenario)
 
     def save(self, path: Path) -> None:
         """Replace the file in one step."""
-        record = self._record()
-        write_document(path, _FORMAT, _FORMAT_VERSION, record | {"checksum": _checksum(record)})
+        write_document(path, _FORMAT, _FORMAT_VERSION, integrity.seal(self._record()))
 
     def remember(self) -> None:
         """Keep the present state for ``undone``."""
@@ -98,7 +94,7 @@ class State:
 
     def _record(self) -> Record:
         last = self.last_customer and asdict(self.last_customer)
-        parts = {"agent": self.agent._to_record(), "last_customer": last, "demand": asdict(self.demand)}
+        parts = {"agent": integrity.seal(self.agent._to_record()), "last_customer": last, "demand": asdict(self.demand)}
         return json.loads(to_json(vars(self) | parts))
 
 
@@ -114,11 +110,6 @@ def locked(path: Path) -> Iterator[None]:
             yield
     except Timeout:
         raise ValueError(f"another advise is using {path}; try again when it has finished") from None
-
-
-def _checksum(record: Record) -> str:
-    content = {item.name: record[item.name] for item in fields(State)}
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _rebuild(record: Record, scenario: Scenario) -> State:

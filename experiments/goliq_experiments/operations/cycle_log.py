@@ -16,6 +16,7 @@ from goliq_gym.support.files import PathLike
 
 # Up to this share of services that overlap are slips in one server's log; more show several servers.
 _OUT_OF_TURN = 0.1
+_NOISY_BITS = 20
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,11 @@ class CycleLog:
     dates_are_sure: bool
     notes: list[str]
 
-    def digest(self) -> str:
-        """Equal for logs with the same arrivals and starts, however they are written."""
-        times = [getattr(spell, name) for name in ("arrival", "start") for spell in self.spells]
-        return hashlib.sha256(np.concatenate(times).tobytes()).hexdigest()[:16]
+    def digests(self) -> tuple[str, ...]:
+        """Names for its arrivals and starts. The first is blind to rounding; states of version 1 hold the second."""
+        times = np.concatenate([getattr(spell, name) for name in ("arrival", "start") for spell in self.spells])
+        rounded = (times.view(np.int64) + (1 << _NOISY_BITS - 1)) >> _NOISY_BITS
+        return tuple(hashlib.sha256(each.tobytes()).hexdigest()[:16] for each in (rounded, times))
 
 
 def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:

@@ -12,6 +12,7 @@ _NOTABLE_CORRELATION = 0.1
 
 
 def doubts_about_shape(values: np.ndarray, words: str, in_time_order: bool) -> list[str]:
+    """Warnings that the values are few or correlated. ``words`` names them."""
     doubts = [f"{values.size} {words} say little about their tail"] if values.size < _FEW else []
     if not in_time_order:
         return doubts
@@ -36,6 +37,7 @@ def services_in_time_order(log: ServiceLog) -> np.ndarray | None:
 
 
 def doubts_about_one_server(log: ServiceLog, services: np.ndarray | None, gaps: np.ndarray | None) -> list[str]:
+    """Warnings that services overlap, or are more than one server could do."""
     doubts = []
     if (share := _overlapping_share(log)) > 0:
         doubts.append(

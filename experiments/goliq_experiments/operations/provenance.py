@@ -51,6 +51,7 @@ class Provenance:
         return cls(base, _digest(scenario), time_unit or earlier.time_unit)
 
     def comment(self) -> list[str]:
+        """The lines of the file's comment that ``read`` finds again."""
         return [
             f"Demand, costs and bounds are NOT from the log: they come from {self.base}. Edit them to match yours.",
             f"base digest: {self.digest} (tells whether demand and costs have been edited)",
@@ -58,6 +59,7 @@ class Provenance:
         ]
 
     def notice(self) -> str:
+        """The warning that demand and costs are not the user's own."""
         return (
             f"demand and costs are still those of {self.base} (--base), not from the log: unless you set them there, "
             "they and every optimum say nothing of your system. Edit demand, staffing_cost, holding_cost and the bounds"

@@ -19,12 +19,15 @@ class Column:
 
     @property
     def rows(self) -> np.ndarray:
+        """The cells' row numbers in the file."""
         return self.cells.index.to_numpy()
 
     def part(self, mask: np.ndarray) -> "Column":
+        """The cells that a mask chooses."""
         return self if mask.all() else Column(self.name, self.cells[mask])
 
     def describe(self, position: int, problem: str) -> str:
+        """A message that names the cell at a position, its row and its problem."""
         cell = repr(self.cells.iloc[position][:60]) if self.cells.iloc[position] else "the cell is empty and"
         return f"row {self.cells.index[position]}, column {self.name!r}: {cell} {problem}"
 
@@ -41,6 +44,7 @@ class _Fault:
     is_missing: bool = False
 
     def describe(self, row: int) -> str:
+        """This fault in one of its rows, for a message."""
         if self.column is None:
             return f"row {row} {self.problem}"
         return self.column.describe(int(np.searchsorted(self.column.rows, row)), self.problem)
@@ -54,10 +58,12 @@ class Faults:
     _questions: dict[str, str] = field(default_factory=dict)
 
     def add(self, column: Column, mask: np.ndarray, problem: str, *, is_missing: bool = False) -> None:
+        """Record a problem of the cells in ``mask``. ``is_missing`` is the kind that --skip-missing allows."""
         if mask.any():
             self._faults.append(_Fault(column.rows[mask], problem, column, is_missing))
 
     def add_rows(self, rows: np.ndarray, problem: str) -> None:
+        """Record a problem of whole rows, given by their numbers."""
         if rows.size:
             self._faults.append(_Fault(rows, problem))
 

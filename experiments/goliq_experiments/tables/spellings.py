@@ -15,7 +15,7 @@ _OFFSETS = {name: offset for offset, names in _ZONES.items() for name in names.s
 
 _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\[?(\d\d/\w{3}/\d{4}):(\d\d:[^\]]+)\]?": r"\1 \2",  # A web server's log.
-    r"(\w{3} \w{3} +\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})": r"\1 \3 \2",  # C's ctime.
+    r"(\w{3} \w{3} +\d\d?) (\d\d:\d\d:\d\d(?: UTC| [-+]\d{4})?) (\d{4})": r"\1 \3 \2",  # C's ctime.
     r"((?:19|20)\d\d[01]\d[0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?Z?)": r"\1 \2:\3:\4",
     r"(\S{8,10})[ -](\d\d?)\.(\d\d)\.(\d\d(?:[.,]\d+)?(?: [AP]M)?)": r"\1 \2:\3:\4",
     rf"(.+:\d\d\S*(?: [AP]M)?) (?:({'|'.join(_OFFSETS)})|GMT)": lambda match: match[1] + _OFFSETS.get(match[2], "+00"),
@@ -30,10 +30,7 @@ def usual_spelling(sample: list[str]) -> Rewrite | None:
     """The rewrite for a column that begins with these cells, if most of them are spelled in a rare way."""
     for pattern, usual in _SPELLINGS.items():
         if 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > len(sample):
-            rewrite = _replacing(pattern, usual)
-            # A ctime may name its zone.
-            then = usual_spelling(rewrite(pd.Series(sample, dtype=object)).tolist())
-            return rewrite if then is None else lambda cells: then(rewrite(cells))
+            return _replacing(pattern, usual)
     return None
 
 

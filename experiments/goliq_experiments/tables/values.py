@@ -47,6 +47,7 @@ class Cells:
 
     @classmethod
     def of(cls, column: Column) -> "Cells":
+        """The kind is judged from cells spread over the whole column."""
         cells = column.cells.to_numpy()
         short = np.flatnonzero(np.fromiter(map(len, cells), int, len(cells)) <= max(map(len, _MISSING)))
         codes, texts = pd.factorize(cells[short])
@@ -66,6 +67,7 @@ class ValueReader:
     faults: Faults = field(default_factory=Faults)
 
     def numbers(self, cells: Cells) -> np.ndarray:
+        """Plain numbers, with the decimal mark that the whole column shows."""
         values, present = np.full(cells.empty.size, np.nan), cells.column.part(~cells.empty)
         values[~cells.empty] = parse_numbers(present, self.options.decimal, self.table.delimiter, self.faults)
         return values
