@@ -1,7 +1,9 @@
 """From a Stable-Baselines3 model to the plain arrays of a ``TrainedPolicy``."""
 
-from collections.abc import Iterator
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,14 +12,20 @@ from goliq_baselines.memory import RunningMeans
 from goliq_baselines.outside import Policy
 from goliq_baselines.outside.models import normalises
 from goliq_baselines.outside.rehearsal import STEPS, TOLERANCE, Script
-from goliq_baselines.outside.wrapping import is_sb3
+from goliq_baselines.outside.wrapping import is_vec_normalize
 from goliq_gym.controls import Controls, action_space
 from goliq_gym.interface.arguments import EPISODE_STEPS
+
+if TYPE_CHECKING:
+    from torch import Tensor
+    from torch.nn import Module
+
+Layer = str | list[np.ndarray]  # An activation's name, or weights and biases.
 
 INSTEAD = "to score it, give the model itself to compare or evaluate"
 
 
-def actor_options(policy: Any, wrappers: list[Any]) -> dict[str, Any]:
+def actor_options(policy: Module, wrappers: list[Any]) -> dict[str, Any]:
     """``TrainedPolicy``'s keywords for a model's ``policy`` under these wrappers."""
     if policy.action_space != action_space():
         raise ValueError(f"a frozen policy gives the simulator's own actions, not {policy.action_space}; {INSTEAD}")
@@ -27,15 +35,16 @@ def actor_options(policy: Any, wrappers: list[Any]) -> dict[str, Any]:
     for wrapper in wrappers:
         if _remembers(wrapper):
             options["memory"] = wrapper.memory.horizons
-        elif is_sb3(wrapper, "VecNormalize") and normalises(wrapper):
+        elif is_vec_normalize(wrapper) and normalises(wrapper):
+            assert not isinstance(wrapper.obs_rms, dict)  # Such observations need an extractor, which is refused.
             scale = np.sqrt(wrapper.obs_rms.var + wrapper.epsilon)
             options["normalisation"] = {"mean": wrapper.obs_rms.mean, "scale": scale, "clip": wrapper.clip_obs}
     return options
 
 
-def check_against(frozen: Agent, original: Policy, wrappers: list[Any], scenario: Controls) -> None:
+def check_against(frozen: Agent, original: Policy, wrappers: list[object], scenario: Controls) -> None:
     """Refuse a frozen policy that acts otherwise than its model's ``predict`` does under its wrappers."""
-    others = [type(each).__name__ for each in wrappers if not (is_sb3(each, "VecNormalize") or _remembers(each))]
+    others = [type(each).__name__ for each in wrappers if not (is_vec_normalize(each) or _remembers(each))]
     script = Script.of(scenario, EPISODE_STEPS if others else STEPS)  # Another wrapper may act only late in an episode.
     expected = script.actions_of(original(scenario, frozen.runs)).clip(-1, 1)
     try:
@@ -47,7 +56,7 @@ def check_against(frozen: Agent, original: Policy, wrappers: list[Any], scenario
         raise ValueError(f"frozen, it would act otherwise than its predict, for it cannot keep {lost}; {INSTEAD}")
 
 
-def _modules(policy: Any) -> list[Any]:
+def _modules(policy: Module) -> list[Module | str]:
     actor = getattr(policy, "actor", policy)
     extractor = type(getattr(actor, "pi_features_extractor", getattr(actor, "features_extractor", None))).__name__
     if extractor != "FlattenExtractor":
@@ -61,7 +70,7 @@ def _modules(policy: Any) -> list[Any]:
     raise ValueError(f"a frozen policy cannot hold a {type(policy).__name__}; {INSTEAD}")
 
 
-def _layers(modules: Any) -> Iterator[Any]:
+def _layers(modules: Iterable[Module]) -> Iterator[Layer]:
     for module in modules:
         kind = module if isinstance(module, str) else type(module).__name__
         if kind == "Sequential":
@@ -73,12 +82,12 @@ def _layers(modules: Any) -> Iterator[Any]:
             yield kind
 
 
-def _lstm_layer(of_inputs: Any, of_hidden: Any, *biases: Any) -> list[np.ndarray]:
+def _lstm_layer(of_inputs: Tensor, of_hidden: Tensor, *biases: Tensor) -> list[np.ndarray]:
     weights = np.hstack([_array(of_inputs), _array(of_hidden)]).T
     return [weights, sum(map(_array, biases), np.zeros(weights.shape[1]))]
 
 
-def _array(parameter: Any) -> np.ndarray:
+def _array(parameter: Tensor) -> np.ndarray:
     return parameter.detach().cpu().numpy().astype(float)
 
 

@@ -1,6 +1,6 @@
 """A trained Stable-Baselines3 policy, frozen into NumPy arrays so that it loads without pickle or torch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
-from goliq_baselines.freezing import INSTEAD, actor_options, check_against
+from goliq_baselines.freezing import INSTEAD, Layer, actor_options, check_against
 from goliq_baselines.memory import RunningMeans
 from goliq_baselines.outside import Policy
 from goliq_baselines.outside.models import is_sb3_model
@@ -57,11 +57,11 @@ class TrainedPolicy(FixedAgent):
         runs: int = 1,
         seed: int = 0,
         *,
-        layers: list[Any],
-        normalisation: dict[str, Any] | None,
+        layers: list[Layer],
+        normalisation: dict[str, np.ndarray | float] | None,
         training: dict[str, Any],
         memory: list[int] | None = None,
-        recurrent: list[Any] | None = None,
+        recurrent: list[list[np.ndarray]] | None = None,
         version: int = 1,
     ) -> None:
         super().__init__(scenario, runs, seed)
@@ -77,7 +77,7 @@ class TrainedPolicy(FixedAgent):
         self.training = training
 
     @classmethod
-    def from_sb3(cls, model: Any, scenario: ScenarioLike, **training: Any) -> "TrainedPolicy":
+    def from_sb3(cls, model: object, scenario: ScenarioLike, **training: Any) -> "TrainedPolicy":
         """Freeze a model with an MlpPolicy or MlpLstmPolicy, and its VecNormalize statistics if it has any.
 
         The result is checked against ``model.predict`` under the model's wrappers, and ``ValueError`` names what it
@@ -97,17 +97,24 @@ class TrainedPolicy(FixedAgent):
         return frozen
 
     def begin_episode(self) -> None:
+        """Clear the memory, if it has one."""
         self._state = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The deterministic actions, which also move the memory on."""
         actions, self._state = self.predict(observations, self._state)
         return actions
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The same actions, with the memory left as it is."""
         return self.predict(observations, self._state)[0]
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """Stable-Baselines3's interface. If the policy has a memory, pass each returned ``state`` to the next call."""
         values = np.asarray(observation, float)
@@ -127,6 +134,7 @@ class TrainedPolicy(FixedAgent):
         return values.clip(-1, 1).astype(np.float32).reshape(*batch_shape, -1), parts or state
 
     def options(self) -> dict[str, Any]:
+        """The network and its training, as the constructor takes them."""
         options = {"layers": self._layers, "normalisation": self._normalisation, "training": self.training}
         if self._memory or self._recurrent:
             horizons = self._memory.horizons if self._memory else None
@@ -149,7 +157,7 @@ def _lstm_step(
     return outputs, np.hstack([outputs, cells])
 
 
-def _arrays(values: Any) -> list[np.ndarray]:
+def _arrays(values: Iterable[ArrayLike]) -> list[np.ndarray]:
     arrays = [np.array(value) for value in values]
     if any(array.dtype.kind not in "iuf" for array in arrays):
         raise ValueError("its weights and statistics must all be numbers")

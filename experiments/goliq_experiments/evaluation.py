@@ -7,6 +7,7 @@ from typing import Any
 from goliq_agents import Agent
 from goliq_baselines import TrainedPolicy
 from goliq_baselines.outside import Policy, is_model_path, is_policy
+from goliq_baselines.outside.model_files import Statistics
 from goliq_baselines.outside.policy import Wrappers
 from goliq_experiments.comparison.compare import compare
 from goliq_experiments.comparison.entrants import saved_agent_file
@@ -18,12 +19,12 @@ from goliq_gym.support.imports import import_named
 
 
 def evaluate(
-    policy: Any,
+    policy: object,
     scenario: ScenarioLike | None = None,
     *,
     wrappers: Wrappers | None = None,
     vec_wrappers: Wrappers | None = None,
-    statistics: Any = None,
+    statistics: "Statistics | None" = None,
     **settings: Any,
 ) -> Results:
     """Score one policy, on customers that neither its training nor its learning curve met.
@@ -49,7 +50,7 @@ def evaluate(
     return compare(scenarios, {os.fspath(policy) if is_named else "policy": agent}, **settings)
 
 
-def _find(text: str) -> Any:
+def _find(text: str) -> object:
     if is_model_path(text):
         return Path(text)
     if ":" in text and not Path(text).exists() and not Path(text).drive:

@@ -10,9 +10,10 @@ from gymnasium import Space
 from gymnasium.vector.utils import batch_space, iterate
 
 from goliq_baselines.outside.snapshot import Snapshot
+from goliq_baselines.outside.stand_ins import Nested
 from goliq_baselines.outside.wrapping import Wrapped
 
-Act = Callable[[Any], Any]
+Act = Callable[[Nested], np.ndarray]
 
 # A larger function, as one that refers to a replay buffer, is shared by all runs. The rehearsal shows if that matters.
 _LARGEST_COPIED = 2_000_000
@@ -31,7 +32,7 @@ class Actor:
         except Exception:  # It holds a lock, say, or a native session. It can still play in this process.
             self._snapshot, self._original = None, source
 
-    def start(self, env: Wrapped, observations: Any, lanes: int, rng: np.random.Generator) -> Act:
+    def start(self, env: Wrapped, observations: Nested, lanes: int, rng: np.random.Generator) -> Act:
         """The policy for one episode in these lanes, whose first observations these are."""
         if self.predicts:
             return _Predicting(self._copy(rng), lanes)
@@ -44,7 +45,7 @@ class Actor:
         else:
             functions = [self._copy(rng)] * lanes
 
-        def one_by_one(observations: Any) -> np.ndarray:
+        def one_by_one(observations: Nested) -> np.ndarray:
             rows = zip(functions, iterate(batch, observations), strict=True)
             return np.array([_as_actions(function(row), env.action_space) for function, row in rows])
 
@@ -53,7 +54,7 @@ class Actor:
     def _copy(self, rng: np.random.Generator) -> Any:
         return self._snapshot.copy(rng) if self._snapshot else self._original
 
-    def _needs_a_batch(self, observations: Any, batch: Space[Any], actions: Space[Any]) -> bool:
+    def _needs_a_batch(self, observations: Nested, batch: Space, actions: Space) -> bool:
         rng, rows = np.random.default_rng(0), list(iterate(batch, observations))
         try:
             _as_actions(self._copy(rng)(rows[0]), actions)
@@ -73,17 +74,17 @@ class _Predicting:
         self._predict, self._state = model.predict, None
         self._starts = {"episode_start": np.ones(lanes, bool)} if _takes(model.predict, "episode_start") else {}
 
-    def __call__(self, observations: Any) -> Any:
+    def __call__(self, observations: Nested) -> np.ndarray:
         actions, self._state = self._predict(observations, state=self._state, deterministic=True, **self._starts)
         self._starts = {name: np.zeros_like(starts) for name, starts in self._starts.items()}
         return actions
 
 
-def _takes(function: Callable[..., Any], keyword: str) -> bool:
+def _takes(function: Callable[..., object], keyword: str) -> bool:
     return keyword in inspect.signature(function).parameters
 
 
-def _as_actions(answer: Any, space: Space[Any], rows: tuple[int, ...] = ()) -> np.ndarray:
+def _as_actions(answer: Any, space: Space, rows: tuple[int, ...] = ()) -> np.ndarray:
     try:
         actions = np.array(answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer)
     except ValueError:

@@ -8,14 +8,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium
 
 from goliq_baselines.outside.models import Traces
-from goliq_baselines.outside.wrapping import Wrap, is_sb3
+from goliq_baselines.outside.wrapping import Environment, Wrap, is_vec_normalize
+from goliq_gym.controls import Controls
 from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import BasePolicy
+    from stable_baselines3.common.vec_env import VecNormalize
+
+Statistics: TypeAlias = "VecNormalize | PathLike"
 
 _STATISTICS = ("vecnormalize.pkl", "vec_normalize.pkl")
 # Playing needs none of these, and a function that another Python pickled may not load.
@@ -46,7 +53,7 @@ def model_file(path: PathLike) -> Path:
     raise ValueError(f"{path} holds {len(files)} .zip files; name the model's file, or one run's folder of RL Zoo")
 
 
-def load_model(file: Path) -> tuple[Any, Traces]:
+def load_model(file: Path) -> tuple["BasePolicy", Traces]:
     """The model's policy, which has ``predict``. Its algorithm, with its buffers, is never built."""
     require_extra("sb3", f"the model {file}")
     import torch
@@ -67,16 +74,16 @@ def load_model(file: Path) -> tuple[Any, Traces]:
     return policy, Traces.of(data)
 
 
-def load_statistics(source: Any) -> bytes:
+def load_statistics(source: Statistics) -> bytes:
     """A pickled ``VecNormalize``, from the wrapper itself or from the file that it saved."""
-    if is_sb3(source, "VecNormalize"):
+    if is_vec_normalize(source):
         return pickle.dumps(source)
     require_extra("sb3", f"the statistics {source}")
     try:
         normaliser = pickle.loads(content := Path(source).read_bytes())
     except Exception as error:
         raise ValueError(f"cannot read the statistics {source} ({error!r})") from error
-    if not is_sb3(normaliser, "VecNormalize"):
+    if not is_vec_normalize(normaliser):
         raise ValueError(f"{source} holds a {type(normaliser).__name__}; give the file that VecNormalize.save wrote")
     return content
 
@@ -89,6 +96,7 @@ def statistics_beside(file: Path) -> Path | None:
 
 
 def zoo_settings_folder(folder: Path) -> Path | None:
+    """The subfolder with RL Zoo's settings, if ``folder`` is one of its runs."""
     found = [file.parent for file in folder.glob("*/args.yml")]
     return found[0] if len(found) == 1 else None
 
@@ -99,7 +107,7 @@ class ZooRun:
 
     folder: Path
 
-    def environment(self, model: Path, statistics: Any, scenario: Any) -> Any:
+    def environment(self, model: Path, statistics: "Statistics | None", scenario: Controls | None) -> Environment:
         """The training environment, built in RL Zoo's order. ``statistics`` and ``scenario`` may replace the run's."""
         import yaml
         from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack

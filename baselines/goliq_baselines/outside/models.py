@@ -3,16 +3,21 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from gymnasium import Space, spaces
 from gymnasium.wrappers import NormalizeObservation, vector
 
-from goliq_baselines.outside.wrapping import Wrapped, is_sb3
+from goliq_baselines.outside.stand_ins import Nested
+from goliq_baselines.outside.wrapping import Wrapped, is_vec_normalize
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 
-def is_sb3_model(value: object) -> bool:
+def is_sb3_model(value: object) -> TypeGuard["BaseAlgorithm"]:
+    """Whether it is an algorithm of Stable-Baselines3 or SB3-Contrib. It imports nothing."""
     module = sys.modules.get("stable_baselines3.common.base_class")
     return module is not None and isinstance(value, module.BaseAlgorithm)
 
@@ -27,10 +32,10 @@ class Traces:
     """
 
     steps: int | None = None
-    observation_space: Space[Any] | None = None
-    action_space: Space[Any] | None = None
-    seen: Any = None
-    original: Any = None
+    observation_space: Space | None = None
+    action_space: Space | None = None
+    seen: Nested | None = None
+    original: Nested | None = None
 
     @classmethod
     def of(cls, attributes: Mapping[str, Any]) -> "Traces":
@@ -40,10 +45,12 @@ class Traces:
 
     @property
     def never_normalised(self) -> bool:
+        """Whether it certainly trained without ``VecNormalize``."""
         return self.seen is not None and self.original is None
 
     @property
     def may_have_lost_statistics(self) -> bool:
+        """Whether it was loaded into an environment after a training that may have had ``VecNormalize``."""
         return self.seen is None and self.original is not None
 
     def check(self, env: Wrapped, bare: spaces.Box) -> None:
@@ -63,7 +70,7 @@ class Traces:
                 "it was trained on normalised observations, and their statistics are missing; "
                 "give the file that VecNormalize.save wrote as statistics= or --statistics"
             )
-        if self.never_normalised and any(is_sb3(wrapper, "VecNormalize") for wrapper in normalisers):
+        if self.never_normalised and any(is_vec_normalize(wrapper) for wrapper in normalisers):
             raise ValueError("it was trained without VecNormalize, so these statistics are another model's")
         for wrapper in normalisers:
             moments = wrapper.obs_rms.values() if isinstance(wrapper.obs_rms, dict) else [wrapper.obs_rms]
@@ -75,13 +82,14 @@ class Traces:
                 )
 
 
-def normalises(wrapper: Any) -> bool:
-    if is_sb3(wrapper, "VecNormalize"):
+def normalises(wrapper: object) -> bool:
+    """Whether a wrapper scales observations by running statistics."""
+    if is_vec_normalize(wrapper):
         return bool(wrapper.norm_obs)
     return isinstance(wrapper, NormalizeObservation | vector.NormalizeObservation)
 
 
-def _within(observations: Any, space: spaces.Box) -> bool | None:
+def _within(observations: Nested | None, space: spaces.Box) -> bool | None:
     """Whether observations, or stacks of them, lie in the space. None for anything else."""
     if not isinstance(observations, np.ndarray) or observations.shape[-1] % space.shape[0]:
         return None
@@ -89,7 +97,7 @@ def _within(observations: Any, space: spaces.Box) -> bool | None:
     return bool(((rows >= space.low) & (rows <= space.high)).all())
 
 
-def _brief(space: Space[Any]) -> str:
+def _brief(space: Space) -> str:
     if isinstance(space, spaces.Box):
         return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape})"
     return " ".join(str(space).split())[:80]

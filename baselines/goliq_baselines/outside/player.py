@@ -4,19 +4,19 @@ import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import NoReturn
 
 import greenlet
 import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.outside.actors import Actor
-from goliq_baselines.outside.stand_ins import Episode, Info
+from goliq_baselines.outside.stand_ins import Episode, Info, Nested
 from goliq_baselines.outside.wrapping import Wrapped, Wrapping
 from goliq_gym.scenario_file import world_of
 from goliq_gym.world import WORLDS
 
-Watch = Callable[[Any], None]
+Watch = Callable[[Nested], None]
 
 
 @cache
@@ -53,15 +53,18 @@ class Player(Agent):
         weakref.finalize(self, _end, self._loops)
 
     def begin_episode(self) -> None:
+        """Drop the wrappers and the policy's memory; the next ``act`` sets up new ones."""
         _end(self._loops)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The actions that have come down through the wrappers. Only an episode's first call reads its argument."""
         if not self._loops:
             generators = np.random.default_rng(self.seed).spawn(self._shape[0])
             self._collect(map(self._start_loop, self._share(observations), generators))
         return self._actions
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Return the step to the wrappers, and run on to their next actions."""
         steps = zip(self._loops, self._share(observations), self._share(rewards), strict=True)
         self._collect(loop.switch(*step) for loop, *step in steps)
 
@@ -69,7 +72,8 @@ class Player(Agent):
         """The answer to the latest observations, which the wrappers have seen already."""
         return self.act(observations)
 
-    def predict(self, *arguments: Any, **keywords: Any) -> tuple[np.ndarray, Any]:
+    def predict(self, *arguments: object, **keywords: object) -> NoReturn:
+        """Refused, since the wrappers have a state."""
         raise ValueError("this agent follows one episode, step by step; call the predict of its model instead")
 
     def _start_loop(self, observations: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -6,19 +6,18 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.outside.actors import Actor
-from goliq_baselines.outside.model_files import load_statistics
+from goliq_baselines.outside.model_files import Statistics, load_statistics
 from goliq_baselines.outside.player import Player
 from goliq_baselines.outside.rehearsal import rehearse
 from goliq_baselines.outside.sources import read_source
 from goliq_baselines.outside.stand_ins import Episode, StandIn
 from goliq_baselines.outside.training_env import TrainingEnv, read_env
-from goliq_baselines.outside.wrapping import Wrap, Wrapped, Wrapping
+from goliq_baselines.outside.wrapping import Environment, Wrap, Wrapped, Wrapping
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import ScenarioLike, load_scenario, world_of
 from goliq_gym.support.imports import import_named
@@ -48,12 +47,12 @@ class Policy:
 
     def __init__(
         self,
-        source: Any,
+        source: object,
         *,
-        env: Any = None,
+        env: "Environment | None" = None,
         wrappers: Wrappers | None = None,
         vec_wrappers: Wrappers | None = None,
-        statistics: Any = None,
+        statistics: "Statistics | None" = None,
         trained_on: ScenarioLike | None = None,
         batched: bool | None = None,
     ) -> None:
@@ -90,7 +89,7 @@ class Policy:
         with refusing():
             rehearse(self._actor, self._fitted(world.controls), world.scenario, self._env.reward)
 
-    def wrappers(self, scenario: ScenarioLike) -> list[Any]:
+    def wrappers(self, scenario: ScenarioLike) -> list[object]:
         """Copies of the wrappers that it plays under in this scenario, the outermost first."""
         controls = world_of(scenario).controls
         with refusing():
@@ -118,7 +117,7 @@ class Policy:
         return wrapping
 
 
-def is_policy(value: Any) -> bool:
+def is_policy(value: object) -> bool:
     """Whether ``value`` acts on observations, rather than being an Agent or building one."""
     if isinstance(value, type | Agent):
         return False

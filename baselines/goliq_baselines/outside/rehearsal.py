@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.outside.actors import Actor
 from goliq_baselines.outside.player import Player, blank_info
-from goliq_baselines.outside.stand_ins import Info
+from goliq_baselines.outside.stand_ins import Info, Nested
 from goliq_baselines.outside.wrapping import Wrapping
 from goliq_gym.controls import Controls
 from goliq_gym.interface.vector import WorldVectorEnv
@@ -28,6 +28,7 @@ class Script(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Controls, steps: int = STEPS) -> "Script":
+        """The same script each time, from the real simulator."""
         env = WorldVectorEnv(_LANES, scenario, max_episode_steps=None)
         observations, rewards = [env.reset(seed=0)[0]], [np.zeros(_LANES)]
         for actions in np.random.default_rng(0).uniform(-1, 1, (steps, _LANES, 2)):
@@ -85,7 +86,7 @@ def rehearse(actor: Actor, wrapping: Wrapping, scenario: Controls, reward: str) 
         raise ValueError(f"its wrappers show it the reward {reward!r}, and agents get 'regret'; train it with that")
 
 
-def _first_row(batch: Any) -> np.ndarray:
+def _first_row(batch: Nested) -> np.ndarray:
     if isinstance(batch, dict | tuple):
         return np.concatenate([_first_row(part) for part in (batch.values() if isinstance(batch, dict) else batch)])
     return np.array(batch[0].tolist(), float).ravel()

@@ -17,6 +17,7 @@ _SOCKET, _GENERATOR = "socket", "generator"
 
 
 def is_onlooker(wrapper: object) -> bool:
+    """Whether it is one of ``ONLOOKERS``, and not a user's class of the same name."""
     kind = type(wrapper)
     return kind.__name__ in ONLOOKERS and kind.__module__.startswith(("gymnasium.", "stable_baselines3."))
 

@@ -1,15 +1,27 @@
 """The things that a policy can be made from: a file, a Stable-Baselines3 model, another model, or a function."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from goliq_agents import Agent
-from goliq_baselines.outside.model_files import ZooRun, load_model, model_file, statistics_beside, zoo_settings_folder
+from goliq_baselines.outside.model_files import (
+    Statistics,
+    ZooRun,
+    load_model,
+    model_file,
+    statistics_beside,
+    zoo_settings_folder,
+)
 from goliq_baselines.outside.models import Traces, is_sb3_model
-from goliq_baselines.outside.wrapping import chain, is_sb3
+from goliq_baselines.outside.wrapping import Environment, chain, is_vec_normalize
 from goliq_gym.controls import Controls
 from goliq_gym.support.files import PathLike
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 _NO_RECORD = (
     "does not record the wrappers, statistics or bounds of its training, and is played with {}. If it had {}, the "
@@ -29,15 +41,17 @@ class Source:
     """
 
     name: str
-    acting: Any
+    acting: object
     traces: Traces
-    env: Any
-    statistics: Any
+    env: Environment | None
+    statistics: Statistics | None
     controls: Controls | None = None
     doubt: str | None = None
 
 
-def read_source(source: Any, env: Any, statistics: Any, trained_on: Controls | None) -> Source:
+def read_source(
+    source: object, env: Environment | None, statistics: Statistics | None, trained_on: Controls | None
+) -> Source:
     """The other arguments are the user's, and come before what the source has."""
     if isinstance(source, str | os.PathLike):
         return _read_file(source, env, statistics, trained_on)
@@ -51,11 +65,11 @@ def read_source(source: Any, env: Any, statistics: Any, trained_on: Controls | N
     return Source(name, source, traces, env, statistics, source.view.controls if isinstance(source, Agent) else None)
 
 
-def _read_model(name: str, model: Any, env: Any, statistics: Any) -> Source:
+def _read_model(name: str, model: BaseAlgorithm, env: Environment | None, statistics: Statistics | None) -> Source:
     traces, own, doubt = Traces.of(vars(model)), model.get_env(), None
     if own is None:
         doubt = f"this {name} has no environment. It {_NO_RECORD.format('none', 'any')}"
-    elif traces.may_have_lost_statistics and not any(is_sb3(wrapper, "VecNormalize") for wrapper in chain(own)):
+    elif traces.may_have_lost_statistics and not any(is_vec_normalize(wrapper) for wrapper in chain(own)):
         doubt = (
             f"this {name} was given its environment after training, and that has no VecNormalize. If training had one, "
             "the score is wrong: give Policy its statistics=, or wrappers=[] to say that there was none"
@@ -65,7 +79,9 @@ def _read_model(name: str, model: Any, env: Any, statistics: Any) -> Source:
     return Source(name, model.policy if is_usual else model, traces, env or own, statistics, doubt=doubt)
 
 
-def _read_file(path: PathLike, env: Any, statistics: Any, trained_on: Controls | None) -> Source:
+def _read_file(
+    path: PathLike, env: Environment | None, statistics: Statistics | None, trained_on: Controls | None
+) -> Source:
     file = model_file(path)
     policy, traces = load_model(file)
     if env is not None:

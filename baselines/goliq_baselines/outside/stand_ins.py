@@ -7,7 +7,7 @@ observation later. So the wrappers run in a greenlet, which the stand-in below t
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import gymnasium
 import numpy as np
@@ -20,7 +20,10 @@ from goliq_gym.controls import Controls, action_space, check_actions
 from goliq_gym.interface.arguments import EPISODE_STEPS
 from goliq_gym.world import WORLDS
 
-Info = dict[str, Any]
+Info = dict[str, object]
+# An observation or action of any space, or a batch of them. Wrappers may nest arrays in dicts and tuples.
+Nested = np.ndarray | dict[str, "Nested"] | tuple["Nested", ...]
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Episode:
     info: Callable[[], Info]
 
 
-def hand_out(actions: np.ndarray) -> tuple[np.ndarray, Any]:
+def hand_out(actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Suspend this greenlet until the observations and rewards that follow these actions are known."""
     parent = getcurrent().parent
     if parent is None:
@@ -53,11 +56,13 @@ class StandIn(gymnasium.Env[np.ndarray, np.ndarray]):
         self._first, self._info, self._stepped = episode.first_observations[lane], episode.info, False
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
+        """The run's first observation. A run is one episode, so it cannot start again."""
         if self._stepped:
             raise ValueError("a wrapper resets the environment in the middle of a run")
         return self._first.copy(), self._info()
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Info]:
+        """Wait for the real step. The episode never ends here."""
         self._stepped = True
         observation, reward = hand_out(check_actions(action, (2,)))
         return observation, float(reward), False, False, self._info()
@@ -66,19 +71,21 @@ class StandIn(gymnasium.Env[np.ndarray, np.ndarray]):
 class Lanes:
     """A batch of stand-ins, bare or each under its own copy of the single environment's wrappers."""
 
-    def __init__(self, episode: Episode, wrapped: Sequence[gymnasium.Env[Any, Any]], rng: np.random.Generator) -> None:
+    def __init__(self, episode: Episode, wrapped: Sequence[gymnasium.Env], rng: np.random.Generator) -> None:
         self.episode, self.wrapped, self.rng = episode, wrapped, rng
         self.count = len(episode.first_observations)
         first = wrapped[0] if wrapped else StandIn(episode)
         self.observation_space, self.action_space = first.observation_space, first.action_space
         self._batch_of_actions = batch_space(self.action_space, self.count)
 
-    def reset(self) -> Any:
+    def reset(self) -> Nested:
+        """The first observations, as the single environments' wrappers show them."""
         if not self.wrapped:
             return self.episode.first_observations.copy()
         return self._stack([observation for observation, _ in _in_step([env.reset for env in self.wrapped])])
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, list[Info]]:
+    def step(self, actions: np.ndarray) -> tuple[Nested, np.ndarray, list[Info]]:
+        """Observations, rewards and infos after one step of each lane's outermost wrapper."""
         if not self.wrapped:
             observations, rewards = hand_out(check_actions(actions, (self.count, 2)))
             return observations, rewards, [self.episode.info() for _ in range(self.count)]
@@ -86,12 +93,12 @@ class Lanes:
         steps = _in_step([partial(env.step, action) for env, action in rows])
         return self._stack([step[0] for step in steps]), np.array([step[1] for step in steps]), [s[4] for s in steps]
 
-    def _stack(self, observations: list[Any]) -> Any:
+    def _stack(self, observations: list[Nested]) -> Nested:
         empty: Any = create_empty_array(self.observation_space, self.count)
         return concatenate(self.observation_space, observations, empty)
 
 
-def _in_step(calls: list[Callable[[], Any]]) -> list[Any]:
+def _in_step(calls: list[Callable[[], Result]]) -> list[Result]:
     """The results of a call for each lane. The actions that the calls hand out meanwhile go on as one batch."""
     lanes = [greenlet(call) for call in calls]
     answers = [lane.switch() for lane in lanes]
@@ -114,10 +121,12 @@ class VectorStandIn(VectorEnv):
         self.observation_space = batch_space(lanes.observation_space, lanes.count)
         self.action_space = batch_space(lanes.action_space, lanes.count)
 
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Nested, Info]:
+        """The run's first observations, whatever the seed."""
         return self.lanes.reset(), self._info()
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Info]:
+    def step(self, actions: np.ndarray) -> tuple[Nested, np.ndarray, np.ndarray, np.ndarray, Info]:
+        """Wait for the real step. No lane ever ends here."""
         observations, rewards, _ = self.lanes.step(actions)
         return observations, rewards, np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool), self._info()
 

@@ -10,7 +10,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv
 
 from goliq_baselines.outside.snapshot import ONLOOKERS, Snapshot, is_onlooker
 from goliq_baselines.outside.stand_ins import StandIn
-from goliq_baselines.outside.wrapping import BatchWrapper, Wrapping, chain, is_sb3
+from goliq_baselines.outside.wrapping import BatchWrapper, Environment, Wrapping, chain, is_sb3
 from goliq_gym.controls import Controls
 from goliq_gym.interface.single import WorldEnv
 from goliq_gym.interface.vector import WorldVectorEnv
@@ -37,7 +37,7 @@ class TrainingEnv:
     doubt: str | None = None
 
 
-def read_env(env: Any) -> TrainingEnv:
+def read_env(env: Environment) -> TrainingEnv:
     """Takes a Gymnasium environment, single or vector, or a ``VecEnv``, and leaves it as it is."""
     if isinstance(env, gymnasium.Env):
         return _read_singles([env])

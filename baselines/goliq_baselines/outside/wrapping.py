@@ -5,15 +5,19 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from goliq_baselines.outside.snapshot import Snapshot
-from goliq_baselines.outside.stand_ins import Episode, Lanes, StandIn, VectorStandIn
+from goliq_baselines.outside.stand_ins import Episode, Lanes, Nested, StandIn, VectorStandIn
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+Environment: TypeAlias = "gymnasium.Env | VectorEnv | VecEnv"
 Wrap = Callable[[Any], Any]
 
 
@@ -21,6 +25,11 @@ def is_sb3(value: object, name: str) -> bool:
     """Whether a value is of this class of ``stable_baselines3.common.vec_env``. It imports nothing."""
     module = sys.modules.get("stable_baselines3.common.vec_env")
     return module is not None and isinstance(value, getattr(module, name))
+
+
+def is_vec_normalize(value: object) -> TypeGuard["VecNormalize"]:
+    """Whether a value is Stable-Baselines3's normaliser, of observations or only of rewards."""
+    return is_sb3(value, "VecNormalize")
 
 
 def chain(env: Any) -> Iterator[Any]:
@@ -44,7 +53,7 @@ class BatchWrapper:
         own = self.kind.__module__.startswith("stable_baselines3.") and wrapper.observation_space.shape is not None
         self.lanes = None if own and self.kind.__name__ in ("VecNormalize", "VecFrameStack") else wrapper.num_envs
 
-    def __call__(self, inner: Any) -> Any:
+    def __call__(self, inner: Environment) -> Environment:
         wrapper = object.__new__(self.kind)
         lanes = list(chain(inner))[-1].lanes
         vars(wrapper).update(self._state.copy(lanes.rng, socket=inner))
@@ -93,12 +102,12 @@ class Wrapping:
             return Wrapped(_apply(self.batch, VecStandIn(lanes)), lanes)
         return Wrapped(self._normalised(VecStandIn(lanes), pickle.loads(self.statistics)), lanes)
 
-    def _normalised(self, env: Any, normaliser: Any) -> Any:
+    def _normalised(self, env: "VecEnv", normaliser: "VecNormalize") -> Environment:
         """The statistics go as far out as their shape fits: outside a frame stack only if they are of whole stacks."""
         stages = [env]
         for wrap in self.batch:
             stages.append(wrap(stages[-1]))
-        if any(is_sb3(wrapper, "VecNormalize") for wrapper in chain(stages[-1])):
+        if any(is_vec_normalize(wrapper) for wrapper in chain(stages[-1])):
             raise ValueError("its environment has a VecNormalize already; leave out the statistics")
         shape = normaliser.observation_space.shape
         places = [place for place, stage in enumerate(stages) if stage.observation_space.shape == shape]
@@ -122,19 +131,21 @@ class Wrapped:
         of_lanes = [list(chain(single))[:-1] for single in lanes.wrapped]
         self.wrappers = [*list(chain(env))[:-1], *(of_lanes[0] if of_lanes else [])]  # The outermost first.
         for wrapper in [*self.wrappers, *(wrapper for lane in of_lanes[1:] for wrapper in lane)]:
-            if is_sb3(wrapper, "VecNormalize"):
+            if is_vec_normalize(wrapper):
                 wrapper.training, wrapper.returns = False, np.zeros(lanes.count)
             elif isinstance(getattr(type(wrapper), "update_running_mean", None), property):
                 wrapper.update_running_mean = False
 
-    def reset(self) -> Any:
+    def reset(self) -> Nested:
+        """The first observations, as the policy sees them."""
         return self._env.reset()[0] if self._of_gymnasium else self._env.reset()
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: np.ndarray) -> Nested:
+        """The observations that follow the policy's actions. It suspends the greenlet meanwhile."""
         return self._env.step(actions)[0]
 
 
-def _apply(wraps: tuple[Wrap, ...], env: Any) -> Any:
+def _apply(wraps: tuple[Wrap, ...], env: Environment) -> Environment:
     for wrap in wraps:
         env = wrap(env)
     return env
