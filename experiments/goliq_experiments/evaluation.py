@@ -37,17 +37,17 @@ def evaluate(
         wrappers, vec_wrappers, statistics: What a model or function was trained with, as for ``Policy``.
         settings: ``compare``'s keywords.
     """
-    is_named = isinstance(policy, str | os.PathLike)
-    agent = _find(os.fspath(policy)) if is_named else policy
-    training = {"wrappers": wrappers, "vec_wrappers": vec_wrappers, "statistics": statistics}
-    if not isinstance(agent, Agent | Policy):
-        if not (isinstance(agent, Path) or is_policy(agent)):
-            raise ValueError(f"{agent!r} is no trained policy; an agent that learns as it plays goes to compare")
-        agent = Policy(agent, **training)
-    elif given := [name for name, value in training.items() if value is not None]:
-        raise ValueError(f"this {type(agent).__name__} holds all that it was trained with; leave out {given[0]}")
-    scenarios = _training_scenario(agent) if scenario is None else scenario
-    return compare(scenarios, {os.fspath(policy) if is_named else "policy": agent}, **settings)
+    name = os.fspath(policy) if isinstance(policy, str | os.PathLike) else None
+    agent = policy if name is None else _find(name)
+    if isinstance(agent, Agent | Policy):
+        training = {"wrappers": wrappers, "vec_wrappers": vec_wrappers, "statistics": statistics}
+        if given := [keyword for keyword, value in training.items() if value is not None]:
+            raise ValueError(f"this {type(agent).__name__} holds all that it was trained with; leave out {given[0]}")
+    elif isinstance(agent, Path) or is_policy(agent):
+        agent = Policy(agent, wrappers=wrappers, vec_wrappers=vec_wrappers, statistics=statistics)
+    else:
+        raise ValueError(f"{name or agent!r} is no trained policy; an agent that learns as it plays goes to compare")
+    return compare(_training_scenario(agent) if scenario is None else scenario, {name or "policy": agent}, **settings)
 
 
 def _find(text: str) -> object:
