@@ -1,6 +1,8 @@
 """Policies from elsewhere through ``compare``, ``evaluate`` and their commands, and frozen ones through their files."""
 
+import importlib
 import shutil
+import sys
 from collections import OrderedDict
 from functools import partial
 
@@ -18,7 +20,7 @@ from goliq_experiments import Results, compare, evaluate
 from goliq_experiments.cli import app
 from goliq_experiments.seeds import Purpose, derive_seed
 from plain_loops import RUNS, STEPS, loop, vec_loop
-from policy_examples import Smoothed, make, rule, trained
+from policy_examples import Smoothed, acting, make, rule, trained
 
 SIZE = {"runs": RUNS, "cycles": STEPS}
 FIRST_SEED = derive_seed(0, Purpose.CUSTOMERS)
@@ -54,6 +56,8 @@ def test_a_plain_function():
     assert_means(evaluate("policy_examples:rule", "mm1", **SIZE), expected)
     with pytest.raises(ValueError, match="give one with --scenario"):
         evaluate(rule)
+    with pytest.raises(ValueError, match="goliq is a built-in agent"):
+        evaluate("goliq", "mm1")
     with pytest.raises(ValueError, match="leave out wrappers"):
         evaluate(Policy(rule), "mm1", wrappers=[])
 
@@ -78,6 +82,18 @@ def test_the_commands_take_a_file_with_its_wrappers_and_statistics(command, tmp_
     assert result.exit_code == 0
     assert_means(Results.load("out"), vec_loop(model, held_still("s.pkl"), single=Smoothed, seed=FIRST_SEED))
     assert "pickle" in CliRunner().invoke(app, [command[0], "--help"]).output
+
+
+def test_a_file_finds_its_classes_in_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own_layers.py").write_text("import torch\nclass Bent(torch.nn.Softsign): pass\n")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        model = trained(make(), activation_fn=importlib.import_module("own_layers").Bent)
+        model.save("bent")
+    del sys.modules["own_layers"]
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])  # As under a console script.
+    assert_means(evaluate("bent", "mm1", wrappers=[], **SIZE), loop(acting(model), seed=FIRST_SEED))
 
 
 def test_a_folder_laid_out_as_rl_zoo_does(tmp_path):

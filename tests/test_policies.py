@@ -49,6 +49,14 @@ def test_functions_of_one_observation_or_a_batch_and_with_memory():
     assert_scores(Policy(Recurrent()), expected)
 
 
+def test_a_torch_module_is_a_function_of_tensors_in_evaluation_mode():
+    torch.manual_seed(0)
+    network = torch.nn.Sequential(torch.nn.Linear(11, 2), torch.nn.Dropout(0.5), torch.nn.Tanh())
+    assert is_policy(network)
+    assert_scores(Policy(network), loop(lambda row: network[0](torch.as_tensor(row)).tanh().detach().numpy()))
+    assert network.training
+
+
 def test_noise_differs_between_runs_and_repeats_with_the_seed():
     rng = np.random.default_rng(0)
     for policy in (
@@ -99,14 +107,15 @@ class Halved(type(make().unwrapped)):
     [
         (lambda: Policy(trained(make())), "mm1-pricing", r"trained with mu_bounds \(6.7, 15.0\)"),
         (lambda: Policy(rule, trained_on="mm1"), "clinic", "trained in a queue, and this scenario is a pool"),
-        (lambda: Policy(trained(rescale(make())).policy), "mm1", r"action space Box\(0, 1, \(2,\)\)"),
-        (lambda: Policy(trained(make()).policy), "clinic", "observation space"),
+        (lambda: Policy(trained(rescale(make())).policy, wrappers=[]), "mm1", r"action space Box\(0, 1, \(2,\)\)"),
+        (lambda: Policy(trained(make()).policy, wrappers=[]), "clinic", "observation space"),
         (lambda: Policy(rule, wrappers=Peeking), "mm1", "act on info"),
         (lambda: Policy(rule, env=Rewarded(make(reward="profit"))), "mm1", "the reward 'profit'"),
         (lambda: Policy(rule, env=Oracle(make())), "mm1", r"holding_cost.*test_policies.py:\d+"),
         (lambda: Policy(rule, wrappers=w.NormalizeObservation), "mm1", "NormalizeObservation is new"),
         (lambda: Policy(rule, wrappers=lambda _: make()), "mm1", "must wrap the environment that it is given"),
         (lambda: Policy(rule, wrappers=make()), "mm1", "an environment goes in env="),
+        (lambda: Policy(rule, wrappers=w.RescaleAction), "mm1", "RescaleAction needs more than an environment"),
         (lambda: Policy(rule, env=Locked(make())), "mm1", r"wrappers \(Locked\) cannot be copied"),
         (lambda: Policy(rule, env=Halved()), "mm1", "trained in Halved"),
         (

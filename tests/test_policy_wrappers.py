@@ -82,7 +82,7 @@ def test_wrappers_found_on_the_model_or_given_with_its_file(name, tmp_path):
     expected = loop(acting(model), wrap)
     assert_scores(Policy(model), expected)
     model.save(tmp_path / "model.zip")
-    assert_scores(Policy(tmp_path / "model.zip", wrappers=wrap), expected)
+    assert_scores(Policy(tmp_path / "model.zip", wrappers=wrap, vec_wrappers=[] if kind is sb3.DQN else None), expected)
     if name in ("transformed", "smoothed", "twice", "decoded"):  # The control: these leave no mark on the spaces.
         assert not np.allclose(loop(acting(model)), expected, rtol=0.01)
 
@@ -135,6 +135,18 @@ def test_a_file_finds_its_statistics_and_is_refused_without_them(kind, tmp_path)
     expected = loop(lambda observation: acting(model)(model.get_vec_normalize_env().normalize_obs(observation)))
     with pytest.warns(UserWarning, match="vecnormalize.pkl alone"):
         assert_scores(Policy(tmp_path / "model.zip"), expected)
+
+
+def test_statistics_that_may_be_missing_get_a_warning(tmp_path):
+    model = trained(VecNormalize(DummyVecEnv([lambda: w.TimeAwareObservation(make())])))
+    model.save(tmp_path / "model.zip")
+    with pytest.warns(UserWarning, match="played without statistics"):
+        Policy(tmp_path, wrappers=w.TimeAwareObservation).check("mm1")
+    with pytest.warns(UserWarning, match="ActorCriticPolicy, without its model"):
+        Policy(model.policy)
+    expected = loop(lambda row: acting(model)(model.env.normalize_obs(row)), w.TimeAwareObservation)
+    assert_scores(Policy(tmp_path, wrappers=w.TimeAwareObservation, statistics=model.env), expected)
+    assert_scores(Policy(model.predict), expected)
 
 
 def test_a_model_without_normalisation_takes_no_statistics(tmp_path):

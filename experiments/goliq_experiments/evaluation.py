@@ -9,6 +9,7 @@ from goliq_baselines import TrainedPolicy
 from goliq_baselines.outside import Policy, is_model_path, is_policy
 from goliq_baselines.outside.model_files import Statistics
 from goliq_baselines.outside.policy import Wrappers
+from goliq_experiments.comparison.built_in import BUILT_IN
 from goliq_experiments.comparison.compare import compare
 from goliq_experiments.comparison.entrants import saved_agent_file
 from goliq_experiments.comparison.results import Results
@@ -53,6 +54,8 @@ def evaluate(
 def _find(text: str) -> object:
     if is_model_path(text):
         return Path(text)
+    if text in BUILT_IN and not Path(text).exists():
+        raise ValueError(f"{text} is a built-in agent, and no trained policy; score it with compare")
     if ":" in text and not Path(text).exists() and not Path(text).drive:
         return import_named(text, "policy")
     return Agent.load(saved_agent_file(text))

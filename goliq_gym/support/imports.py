@@ -8,14 +8,18 @@ from typing import Any
 from goliq_gym.support.checks import check_name
 
 
+def allow_local_modules() -> None:
+    """Let imports find modules in the current folder. A console script does not look there by itself."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
 def import_named(text: str, what: str) -> Any:
     """The object that ``"module:name"`` stands for. The module may lie in the current folder."""
     module, colon, attribute = text.partition(":")
     if not colon:
         raise ValueError(f"write the {what} {text!r} as module:name")
-    # A console script does not look for modules in the current folder, as `python script.py` would.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    allow_local_modules()
     try:
         namespace = vars(importlib.import_module(module.removesuffix(".py")))
     except Exception as error:

@@ -1,9 +1,11 @@
 """A model or a plain function as one thing: a function from a batch of observations to a batch of actions."""
 
+import copy
 import inspect
 import reprlib
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import Space
@@ -12,6 +14,9 @@ from gymnasium.vector.utils import batch_space, iterate
 from goliq_baselines.outside.snapshot import Snapshot
 from goliq_baselines.outside.stand_ins import Nested
 from goliq_baselines.outside.wrapping import Wrapped
+
+if TYPE_CHECKING:
+    from torch.nn import Module
 
 Act = Callable[[Nested], np.ndarray]
 
@@ -26,6 +31,8 @@ class Actor:
         self.predicts, self._batched = hasattr(source, "predict"), batched
         if self.predicts and _takes(source.predict, "action_masks"):
             raise ValueError("it chooses among masked actions; give a function that calls predict with the masks")
+        if is_network(source) and not self.predicts:
+            source = _OnTensors(source)
         self._snapshot: Snapshot | None
         try:
             self._snapshot, self._original = Snapshot(source), None
@@ -65,6 +72,24 @@ class Actor:
                 raise error from None
             return True
         return False
+
+
+def is_network(value: object) -> bool:
+    """Whether it is a ``torch.nn.Module``. It imports nothing."""
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].nn.Module)
+
+
+class _OnTensors:
+    """A copy of a torch module in evaluation mode, as a function of arrays."""
+
+    def __init__(self, network: "Module") -> None:
+        self._network = copy.deepcopy(network).cpu().eval()
+
+    def __call__(self, observations: Nested) -> object:
+        import torch
+
+        with torch.no_grad():
+            return self._network(torch.as_tensor(observations))
 
 
 class _Predicting:

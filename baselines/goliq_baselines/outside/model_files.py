@@ -34,7 +34,7 @@ def is_model_path(path: PathLike) -> bool:
     path = Path(path)
     if path.is_dir():
         return not (path / "policy.json").exists() and any(path.glob("*.zip"))
-    return path.suffix == ".zip"
+    return path.suffix == ".zip" or (not path.exists() and Path(f"{path}.zip").is_file())
 
 
 def model_file(path: PathLike) -> Path:

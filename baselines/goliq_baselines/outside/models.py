@@ -22,6 +22,12 @@ def is_sb3_model(value: object) -> TypeGuard["BaseAlgorithm"]:
     return module is not None and isinstance(value, module.BaseAlgorithm)
 
 
+def is_sb3_policy(value: object) -> bool:
+    """Whether it is the network of such an algorithm, which knows nothing of its environment but the spaces."""
+    module = sys.modules.get("stable_baselines3.common.policies")
+    return module is not None and isinstance(value, module.BasePolicy)
+
+
 @dataclass(frozen=True)
 class Traces:
     """The marks that training left on a model.

@@ -10,14 +10,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from goliq_agents import Agent, View
-from goliq_baselines.outside.actors import Actor
+from goliq_baselines.outside.actors import Actor, is_network
 from goliq_baselines.outside.model_files import Statistics, load_statistics
 from goliq_baselines.outside.player import Player
 from goliq_baselines.outside.rehearsal import rehearse
 from goliq_baselines.outside.sources import read_source
 from goliq_baselines.outside.stand_ins import Episode, StandIn
 from goliq_baselines.outside.training_env import TrainingEnv, read_env
-from goliq_baselines.outside.wrapping import Environment, Wrap, Wrapped, Wrapping
+from goliq_baselines.outside.wrapping import Environment, Wrap, Wrapped, Wrapping, is_vec_normalize
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import ScenarioLike, load_scenario, world_of
 from goliq_gym.support.imports import import_named
@@ -33,8 +33,9 @@ class Policy:
     that cannot be had it raises ``ValueError``. It copies what it is given, so training may go on.
 
     Args:
-        source: A function from an observation to an action; a model with Stable-Baselines3's ``predict``; or the path
-            of a ``model.zip`` or an RL Zoo run. Such files are pickles, and run code: load only those that you trust.
+        source: A function or a torch module from an observation to an action; a model with Stable-Baselines3's
+            ``predict``; or the path of a ``model.zip`` or an RL Zoo run. Such files are pickles, and run code: load
+            only those that you trust.
         env: The training environment, single or vector, whose wrappers are copied. By default the model's own.
         wrappers: Instead, functions that each wrap a Gymnasium environment, the innermost first. One may be named as
             ``"module:name"``. An empty list says that there were none.
@@ -71,6 +72,9 @@ class Policy:
             warnings.warn(self._env.doubt, stacklevel=2)
         if found.doubt and all(each is None for each in (env, wrappers, vec_wrappers, statistics)):
             warnings.warn(found.doubt, stacklevel=2)
+        # Wrappers were given, and nothing says whether a VecNormalize belongs among them.
+        told_in_part = env is None and bool(self._single or self._batch) and self._batch != ()
+        self._may_lack_statistics = told_in_part and found.doubt is not None and not found.traces.never_normalised
         self.name, self.training_steps = found.name, found.traces.steps
         self.knows = getattr(source, "knows", ())
         self.scenario = told or self._env.scenario
@@ -88,6 +92,12 @@ class Policy:
         world = world_of(scenario)
         with refusing():
             rehearse(self._actor, self._fitted(world.controls), world.scenario, self._env.reward)
+        if self._may_lack_statistics and not any(map(is_vec_normalize, self.wrappers(scenario))):
+            warnings.warn(
+                f"{self.name} is played without statistics. If it had a VecNormalize, the score is wrong: give its "
+                "file as --statistics or statistics=. In Python, vec_wrappers=[] says that it had none",
+                stacklevel=2,
+            )
 
     def wrappers(self, scenario: ScenarioLike) -> list[object]:
         """Copies of the wrappers that it plays under in this scenario, the outermost first."""
@@ -121,7 +131,7 @@ def is_policy(value: object) -> bool:
     """Whether ``value`` acts on observations, rather than being an Agent or building one."""
     if isinstance(value, type | Agent):
         return False
-    if isinstance(value, Policy) or hasattr(value, "predict"):
+    if isinstance(value, Policy) or hasattr(value, "predict") or is_network(value):
         return True
     return callable(value) and _accepts(value, None) and not _accepts(value, None, runs=1, seed=0)
 
@@ -155,6 +165,9 @@ def _functions(wrappers: Wrappers | None, what: str) -> tuple[Wrap, ...] | None:
     if others := [function for function in functions if not callable(function)]:
         kind = type(others[0]).__name__
         raise ValueError(f"a {what} must be a function of an environment, got a {kind}; an environment goes in env=")
+    if needy := [function for function in functions if not _accepts(function, None)]:
+        name = getattr(needy[0], "__name__", repr(needy[0]))
+        raise ValueError(f"the {what} {name} needs more than an environment; give a function of yours that calls it")
     return tuple(functions)
 
 

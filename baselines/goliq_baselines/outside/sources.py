@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,10 +16,11 @@ from goliq_baselines.outside.model_files import (
     statistics_beside,
     zoo_settings_folder,
 )
-from goliq_baselines.outside.models import Traces, is_sb3_model
+from goliq_baselines.outside.models import Traces, is_sb3_model, is_sb3_policy
 from goliq_baselines.outside.wrapping import Environment, chain, is_vec_normalize
 from goliq_gym.controls import Controls
 from goliq_gym.support.files import PathLike
+from goliq_gym.support.imports import allow_local_modules
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -55,6 +57,8 @@ def read_source(
     """The other arguments are the user's, and come before what the source has."""
     if isinstance(source, str | os.PathLike):
         return _read_file(source, env, statistics, trained_on)
+    if inspect.ismethod(source) and source.__name__ == "predict" and is_sb3_model(source.__self__):
+        source = source.__self__
     name = getattr(source, "__name__", type(source).__name__)
     if is_sb3_model(source):
         return _read_model(name, source, env, statistics)
@@ -62,7 +66,9 @@ def read_source(
         raise ValueError(f"a policy is a function of an observation, a model with predict() or a path; got {source!r}")
     steps = getattr(source, "training_steps", getattr(source, "num_timesteps", None))
     traces = Traces(steps, getattr(source, "observation_space", None), getattr(source, "action_space", None))
-    return Source(name, source, traces, env, statistics, source.view.controls if isinstance(source, Agent) else None)
+    controls = source.view.controls if isinstance(source, Agent) else None
+    doubt = f"this {name}, without its model, {_NO_RECORD.format('none', 'any')}" if is_sb3_policy(source) else None
+    return Source(name, source, traces, env, statistics, controls, doubt)
 
 
 def _read_model(name: str, model: BaseAlgorithm, env: Environment | None, statistics: Statistics | None) -> Source:
@@ -83,6 +89,7 @@ def _read_file(
     path: PathLike, env: Environment | None, statistics: Statistics | None, trained_on: Controls | None
 ) -> Source:
     file = model_file(path)
+    allow_local_modules()  # Its features extractor or its wrappers may be the user's own.
     policy, traces = load_model(file)
     if env is not None:
         return Source(str(path), policy, traces, env, statistics)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from typing import Any, TextIO
 
 import typer
@@ -41,6 +42,7 @@ def _exit_on_lost_interrupt(unraisable: Any) -> None:
 
 def main() -> None:
     sys.unraisablehook = _exit_on_lost_interrupt
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     _survive_narrow_encodings(sys.stdout)
     try:
         status = app(sys.argv[1:] or ["--help"], prog_name="goliq", standalone_mode=False)
