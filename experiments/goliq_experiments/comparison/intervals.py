@@ -1,4 +1,4 @@
-"""95% intervals that cover for skewed regrets. ``benchmarks/coverage.py`` measures how often they do."""
+"""95% intervals that cover for skewed regrets. ``benchmarks/interval_coverage.py`` measures how often they do."""
 
 from collections.abc import Iterator
 
@@ -15,10 +15,10 @@ Interval = tuple[float, float]
 _NONE = (np.nan, np.nan)
 
 
-def mean_interval(values: np.ndarray, seed: int) -> Interval:
+def mean_interval(values: np.ndarray, seed: int, least: int = MIN_RUNS) -> Interval:
     """The studentised bootstrap, no narrower than Student's interval, with room above for rare bad runs."""
     runs = len(values)
-    if runs < MIN_RUNS:
+    if runs < least:
         return _NONE
     mean, spread = float(values.mean()), float(values.std())
     if spread == 0 or np.ptp(values) == 0:
@@ -39,13 +39,13 @@ def iqm(values: np.ndarray) -> np.ndarray:
     return np.sort(values)[..., count // 4 : count - count // 4].mean(axis=-1)
 
 
-def iqm_interval(values: np.ndarray, seed: int) -> Interval:
+def iqm_interval(values: np.ndarray, seed: int, least: int = MIN_RUNS) -> Interval:
     """A percentile bootstrap of the IQM of all ``values``, which have the shape (runs, scenarios).
 
     Every resample holds each scenario equally often. Whole rows are drawn, since a run has one seed in all scenarios.
     """
     runs = len(values)
-    if runs < MIN_RUNS:
+    if runs < least:
         return _NONE
     means = np.concatenate([iqm(resamples.reshape(len(resamples), -1)) for resamples in _resample(values, seed)])
     # The tails of Student's law, without which it is too narrow for few runs. Half of them enter an IQM.
