@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_agents import integrity, storage
+from goliq_agents.integrity import Record
 from goliq_agents.view import View
 from goliq_gym.kinds import FUNCTION
 from goliq_gym.scenario_file import ScenarioLike, load_scenario
@@ -22,8 +23,8 @@ MAX_RUNS = 1_000_000
 class _Arguments:
     """What a constructor got beside its scenario, so that a comparison can build the agent again with more runs."""
 
-    positional: tuple[Any, ...]
-    keywords: dict[str, Any]
+    positional: tuple[object, ...]
+    keywords: dict[str, object]
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -53,7 +54,7 @@ class Agent(ABC):
     _forms: ClassVar[dict[str, type["Agent"]]] = {}
     _arguments: _Arguments
 
-    def __init_subclass__(cls, form_of: "type[Agent] | None" = None, **keywords: Any) -> None:
+    def __init_subclass__(cls, form_of: "type[Agent] | None" = None, **keywords: object) -> None:
         """With ``form_of``, that class builds this one for scenarios of this one's ``worlds``."""
         super().__init_subclass__(**keywords)
         cls._forms = {}
@@ -101,7 +102,7 @@ class Agent(ABC):
     def servers(self, value: np.ndarray) -> None:
         self.mu = value
 
-    def _check_start(self, start: Any) -> list[float]:
+    def _check_start(self, start: tuple[float, float]) -> list[float]:
         if np.shape(start) != (2,):
             raise ValueError(f"start must be a pair ({self.view.capacity_name}, price), got {start!r}")
         limits = (self.view.capacity_name, self.view.capacity_bounds), ("price", self.view.price_bounds)
@@ -144,7 +145,7 @@ class Agent(ABC):
         return self.view.from_action(self.exploit(observations))
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self, observation: ArrayLike, state: Any = None, episode_start: object = None, deterministic: bool = True
     ) -> tuple[np.ndarray, Any]:
         """Stable-Baselines3's interface to ``exploit``. Row i of a batch is answered by run i modulo ``runs``."""
         rows = np.atleast_2d(observation)
@@ -161,7 +162,7 @@ class Agent(ABC):
         write_document(path, storage.FORMAT, storage.FORMAT_VERSION, integrity.seal(self._to_record()))
 
     @classmethod
-    def load(cls, path: PathLike, scenario: View | ScenarioLike | None = None, **options: Any) -> Self:
+    def load(cls, path: PathLike, scenario: View | ScenarioLike | None = None, **options: object) -> Self:
         """Read a saved agent of this class or an imported subclass.
 
         A file holds no code. If the scenario or an option had a Python function, pass that scenario or option again.
@@ -171,7 +172,7 @@ class Agent(ABC):
         with storage.reading(path):
             return cls._from_record(record, scenario, options)
 
-    def _to_record(self) -> dict[str, Any]:
+    def _to_record(self) -> Record:
         return {
             "agent": type(self).__name__,
             "runs": self.runs,
@@ -181,7 +182,7 @@ class Agent(ABC):
         }
 
     @classmethod
-    def _from_record(cls, record: dict[str, Any], scenario: Any, options: dict[str, Any]) -> Self:
+    def _from_record(cls, record: Record, scenario: View | ScenarioLike | None, options: Record) -> Self:
         kinds = {kind.__name__: kind for kind in cls._family()}
         if record["agent"] not in kinds:
             raise ValueError(f"it holds a {record['agent']}, not a {cls.__name__}; load it with its own class")
@@ -208,7 +209,7 @@ class Agent(ABC):
             raise ValueError(f"state.runs is {agent.runs!r}, and runs is {record['runs']}")
         return agent
 
-    def _restore(self, record: dict[str, Any]) -> None:
+    def _restore(self, record: Record) -> None:
         storage.set_state(self, record["state"])
 
     @classmethod

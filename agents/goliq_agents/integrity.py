@@ -4,10 +4,12 @@ import json
 import math
 import reprlib
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+
+Record = dict[str, Any]  # A JSON object in an agent's file.
 
 CHECKSUMS = "checksums"
 _NOT_FINITE = "not_finite"
@@ -15,14 +17,15 @@ _NOT_FINITE = "not_finite"
 _UNSEALED = ("format", "format_version", "agent", CHECKSUMS)
 
 
-def seal(record: Mapping[str, Any]) -> dict[str, Any]:
+def seal(record: Record) -> Record:
     """A record as strict JSON values, with a checksum for each field. Infinities and NaN are spelled out."""
     text = json.dumps(record, default=as_list)
     plain = json.loads(text, parse_constant=lambda name: {_NOT_FINITE: name})
     return plain | {CHECKSUMS: _checksums(plain)}
 
 
-def unseal(record: Mapping[str, Any]) -> dict[str, Any]:
+def unseal(record: Record) -> Record:
+    """Undo ``seal``. Raises ``ValueError`` with the first field that is not as it was sealed."""
     saved, found = record[CHECKSUMS], _checksums(record)
     if changed := [name for name in saved | found if saved.get(name) != found.get(name)]:
         fault = "is missing" if changed[0] not in found else "is not as it was saved"
@@ -32,24 +35,25 @@ def unseal(record: Mapping[str, Any]) -> dict[str, Any]:
     )
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> object:
+    """What JSON stores for an array or a NumPy number."""
     if not hasattr(value, "tolist"):
         raise ValueError(f"a saved agent holds numbers, text and arrays, and cannot hold {reprlib.repr(value)}")
     return value.tolist()
 
 
-def _is_number(table: Mapping[str, Any]) -> bool:
+def _is_number(table: Record) -> bool:
     return table.keys() == {_NOT_FINITE}
 
 
-def _checksums(record: Mapping[str, Any]) -> dict[str, str]:
+def _checksums(record: Record) -> dict[str, str]:
     # Other programs may write 1.0 as 1, or sort the keys, and have changed nothing.
     body = {name: value for name, value in record.items() if name not in _UNSEALED}
     floats = json.loads(json.dumps(body), parse_int=float)
     return {name: f"{zlib.crc32(json.dumps(value, sort_keys=True).encode()):08x}" for name, value in _fields(floats)}
 
 
-def _fields(table: Mapping[str, Any], place: str = "") -> Iterator[tuple[str, Any]]:
+def _fields(table: Record, place: str = "") -> Iterator[tuple[str, object]]:
     for name, value in table.items():
         if isinstance(value, dict) and value and not _is_number(value):
             yield from _fields(value, f"{place}{name}.")
@@ -57,7 +61,7 @@ def _fields(table: Mapping[str, Any], place: str = "") -> Iterator[tuple[str, An
             yield place + name, value
 
 
-def check_numbers(value: Any, place: str, in_list: bool = False) -> None:
+def check_numbers(value: object, place: str, in_list: bool = False) -> None:
     """For a record without checksums: refuse a hole in any of its arrays, and any number that is not finite."""
     if (value is None and in_list) or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"{place} holds {json.dumps(value)} where a finite number must be")
@@ -69,7 +73,7 @@ def check_numbers(value: Any, place: str, in_list: bool = False) -> None:
             check_numbers(item, f"{place}.{name}" if place else name)
 
 
-def check_like(fresh: Mapping[str, Any], saved: Any, place: str = "state") -> None:
+def check_like(fresh: Record, saved: object, place: str = "state") -> None:
     """For a record without checksums: each value must have the type and the shape that a new agent's has."""
     if not isinstance(saved, dict):
         raise ValueError(f"{place} cannot be {reprlib.repr(saved)}")

@@ -71,7 +71,7 @@ def play(
         on_cycle: Gets each step's ``info``.
     """
     cycles = check_count(cycles, "cycles", limit=MAX_CYCLES)
-    sampled = sampled_cycles(cycles, check_count(samples, "samples"))
+    sampled = _sampled_cycles(cycles, check_count(samples, "samples"))
     env = WorldVectorEnv(agent.runs, scenario, reward, max_episode_steps=None)
     world = env.world
     if agent.view.controls != world.controls:
@@ -145,7 +145,7 @@ class _Ledger:
         )
 
 
-def sampled_cycles(cycles: int, samples: int) -> np.ndarray:
+def _sampled_cycles(cycles: int, samples: int) -> np.ndarray:
     if samples >= cycles:
         return np.arange(1, cycles + 1)
     evenly = np.linspace(cycles, 1, samples - samples // 2)

@@ -3,11 +3,10 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
-from goliq_agents.integrity import as_list
+from goliq_agents.integrity import Record, as_list
 from goliq_agents.view import View
 from goliq_gym.kinds import build_field, describe_field, first_function
 from goliq_gym.scenario_file import from_table, to_table
@@ -33,7 +32,7 @@ def reading(path: PathLike) -> Iterator[None]:
         raise ValueError(f"cannot load {path}: it is damaged ({error!r})") from error
 
 
-def describe_view(view: View) -> dict[str, Any]:
+def describe_view(view: View) -> Record:
     """A view without ``world`` is of the single queue."""
     fields = {name: getattr(view, name) for name in field_names(type(view.controls))} | view.facts
     table = {
@@ -42,7 +41,8 @@ def describe_view(view: View) -> dict[str, Any]:
     return json.loads(json.dumps(table if view.world == "queue" else {"world": view.world} | table, default=as_list))
 
 
-def build_view(table: dict[str, Any]) -> View:
+def build_view(table: Record) -> View:
+    """Undo ``describe_view``."""
     if field := first_function(table):
         raise ValueError(f"its {field} was a Python function; pass the scenario again")
     facts = {
@@ -53,13 +53,15 @@ def build_view(table: dict[str, Any]) -> View:
 
 
 def check_decisions(view: View, capacity: np.ndarray, price: np.ndarray) -> None:
+    """Refuse saved decisions that lie outside the bounds."""
     for name, values, (low, high) in (("mu", capacity, view.capacity_bounds), ("price", price, view.price_bounds)):
         slack = 1e-6 * max(abs(low), abs(high))
         if ((values < low - slack) | (values > high + slack)).any():
             raise ValueError(f"state.{name} is outside its bounds, {low:g} to {high:g}")
 
 
-def get_state(owner: Any) -> dict[str, Any]:
+def get_state(owner: object) -> Record:
+    """The public numbers and arrays of an agent or of a ``Stateful`` part, by name."""
     return {
         name: get_state(value) if isinstance(value, Stateful) else value
         for name, value in vars(owner).items()
@@ -67,7 +69,8 @@ def get_state(owner: Any) -> dict[str, Any]:
     }
 
 
-def set_state(owner: Any, state: dict[str, Any]) -> None:
+def set_state(owner: object, state: Record) -> None:
+    """Undo ``get_state`` on a newly built owner, whose values show the types and shapes to expect."""
     for name in sorted(get_state(owner).keys() | state.keys()):
         fresh = getattr(owner, name, None)
         if name not in state or name.startswith("_") or callable(fresh) or isinstance(fresh, View):
@@ -85,7 +88,7 @@ def set_state(owner: Any, state: dict[str, Any]) -> None:
             setattr(owner, name, np.array(saved) if isinstance(saved, list) else saved)
 
 
-def _restored(name: str, fresh: np.ndarray, saved: Any) -> np.ndarray:
+def _restored(name: str, fresh: np.ndarray, saved: object) -> np.ndarray:
     """An array may have grown columns, or gone from whole numbers to fractions, while the agent learned."""
     try:
         array = np.array(saved)

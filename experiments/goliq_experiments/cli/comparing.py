@@ -99,7 +99,7 @@ def evaluate(
     A model.zip or an RL Zoo folder is a pickle: loading it runs its code, so use only files that you trust.
     """
     _check_one_format(markdown, as_json)
-    settings = {"cycles": cycles, "runs": runs, "seed": seed, "out": out, "overwrite": overwrite}
+    settings: dict[str, object] = {"cycles": cycles, "runs": runs, "seed": seed, "out": out, "overwrite": overwrite}
     settings |= {"unchanged": unchanged, "jobs": jobs, "scheduler": scheduler}
     settings |= _given(wrappers=wrappers, vec_wrappers=vec_wrappers, statistics=statistics)
     show_results(as_json, quietly(goliq_experiments.evaluate, policy, scenario, **settings), out, markdown)
@@ -112,7 +112,7 @@ def _scenario_names(items: list[str]) -> list[str]:
     return [each for name in given for each in (PRESETS if name == "all" else [name])]
 
 
-def _given(**options: object) -> dict[str, Any]:
+def _given(**options: object) -> dict[str, object]:
     return {name: value for name, value in options.items() if value}
 
 

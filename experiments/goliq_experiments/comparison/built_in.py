@@ -43,5 +43,6 @@ BUILT_IN: dict[str, Callable[..., Agent]] = {
 # Who takes part in each world when none is named. Those that need a missing extra are left out.
 DEFAULT_AGENTS = {
     "queue": ("goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic", "ppo"),
+    "family": ("no-learning", "goliq", "goliq-tuned", "goliq-auto", "goliq-adaptive", "spsa", "ppo"),
     "pool": ("goliq-adaptive", "erlang-c", "erlang-a", "autoscaler", "static-optimum", "ppo"),
 }

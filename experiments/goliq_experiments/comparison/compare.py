@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from importlib import metadata
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from goliq_agents import History
 from goliq_agents.loop import MAX_CYCLES
 from goliq_baselines.online import MAX_RL_RUNS
+from goliq_baselines.outside.wrapping import Wrap
 from goliq_experiments.comparison.entrants import AgentsLike, Entrant
 from goliq_experiments.comparison.executors import MAX_JOBS
 from goliq_experiments.comparison.lineup import Lineup, ScenariosLike, line_up
@@ -21,6 +22,7 @@ from goliq_experiments.comparison.statistics import rank, summarise
 from goliq_experiments.comparison.work import run_work
 from goliq_experiments.output.folder import claim_output
 from goliq_experiments.reporting.comparison_page import figure_files
+from goliq_experiments.reporting.comparison_tables import Entry
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.scenario_file import to_table
 from goliq_gym.support.checks import check_count
@@ -46,8 +48,8 @@ def compare(
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
-    wrappers: Sequence[Callable[..., Any] | str] | None = None,
-    vec_wrappers: Sequence[Callable[..., Any] | str] | None = None,
+    wrappers: Sequence[Wrap | str] | None = None,
+    vec_wrappers: Sequence[Wrap | str] | None = None,
     statistics: PathLike | None = None,
 ) -> Results:
     """Run agents on the same customers, and summarise their regret.
@@ -130,7 +132,7 @@ def _versions() -> dict[str, str]:
 
 def _describe_scenario(
     name: str, lineup: Lineup, outcomes: dict[tuple[str, str], Outcome], counts: dict[str, int]
-) -> dict[str, Any]:
+) -> Entry:
     world, goliq = lineup.world, outcomes.get((name, "goliq"), Outcome(None)).history
     agents = {
         entrant.name: _describe_agent(
@@ -149,7 +151,7 @@ def _describe_scenario(
 
 def _describe_agent(
     world: World[Any], entrant: Entrant, outcome: Outcome, goliq: History | None, counts: dict[str, int]
-) -> dict[str, Any]:
+) -> Entry:
     summary = {}
     if outcome.history is not None:
         try:

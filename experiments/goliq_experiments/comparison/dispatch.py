@@ -19,6 +19,8 @@ _DIED = "it killed its worker process, also when run alone; look for a crash, an
 
 
 class Task(NamedTuple):
+    """A piece, and whose it is."""
+
     contest: tuple[str, str]  # The scenario and the agent.
     piece: Piece
 

@@ -11,7 +11,7 @@ from goliq_agents.view import check_knows
 from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3
 from goliq_baselines.outside import Policy, is_model_path, is_policy
 from goliq_experiments.comparison.built_in import BUILT_IN
-from goliq_experiments.comparison.instances import Frozen, factory_of
+from goliq_experiments.comparison.instances import Copies, Frozen, recipe_of
 from goliq_gym.controls import Controls
 from goliq_gym.support.checks import check_name
 from goliq_gym.support.extras import require_extra
@@ -21,7 +21,7 @@ from goliq_gym.support.imports import import_named
 ONLINE, PRETRAINED = "online", "pretrained"
 _ROLES = {NoLearning: "floor", DynamicOptimum: "ceiling"}
 
-AgentLike = PathLike | Agent | Policy | Callable[..., Any]
+AgentLike = PathLike | Agent | Policy | Callable[..., object]
 AgentsLike = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike] | None
 
 
@@ -37,10 +37,12 @@ class Entrant:
     training_steps: int | None = None
     built_for: Controls | None = None
     built_in: str | None = None  # Its name in BUILT_IN, if that is how it was given.
+    fallback: Callable[..., Agent] | None = None  # For an agent that turns out not to cope with a larger batch.
     misfit: str | None = None  # Why it cannot be scored in the scenario that it was fitted to.
 
     @property
     def is_rl(self) -> bool:
+        """Whether it trains a network for each run, and so gets ``rl_runs`` runs, a piece each."""
         return self.protocol == ONLINE and self.kind is not None and issubclass(self.kind, OnlineSB3)
 
     @property
@@ -67,7 +69,7 @@ class Entrant:
         return None
 
 
-def resolve_entrants(agents: AgentsLike, **policy_options: Any) -> list[Entrant]:
+def resolve_entrants(agents: AgentsLike, **policy_options: object) -> list[Entrant]:
     """``policy_options`` are keywords of ``Policy``, for the models and functions among the agents."""
     if isinstance(agents, str):
         agents = [name.strip() for name in agents.split(",") if name.strip()]
@@ -91,21 +93,26 @@ def _unwrap(factory: object) -> object:
     return _unwrap(factory.func) if isinstance(factory, partial) else factory
 
 
-def _entrant(name: str, source: Any, policy_options: dict[str, Any]) -> Entrant:
-    if isinstance(source, str) and source in BUILT_IN:
-        return replace(_from_factory(name, BUILT_IN[source]), built_in=source)
-    if isinstance(source, str | Path):
-        source = find_agent(str(source))
-    if isinstance(source, Agent):
-        return _from_instance(name, source)
-    if isinstance(source, Path) or is_policy(source):
-        if isinstance(source, Policy) and any(policy_options.values()):
-            raise ValueError(f"{name} is a Policy already; give its wrappers and statistics where it is built")
-        policy = source if isinstance(source, Policy) else Policy(source, **policy_options)
-        return Entrant(name, policy, None, _declared(policy), PRETRAINED, policy.training_steps)
-    if callable(source):
-        return _from_factory(name, source)
+def _entrant(name: str, source: object, policy_options: Mapping[str, object]) -> Entrant:
+    match source:
+        case str() if source in BUILT_IN:
+            return replace(_from_factory(name, BUILT_IN[source]), built_in=source)
+        case str() | Path() if not is_model_path(str(source)):
+            return _entrant(name, find_agent(str(source)), policy_options)
+        case Agent():
+            return _from_instance(name, source)
+        case _ if isinstance(source, str | Path) or is_policy(source):
+            return _from_policy(name, source, policy_options)
+        case _ if callable(source):
+            return _from_factory(name, source)
     raise ValueError(f"agent {name!r} is not an Agent, a factory of one, or a model with predict(): {source!r}")
+
+
+def _from_policy(name: str, source: object, options: Mapping[str, Any]) -> Entrant:
+    if isinstance(source, Policy) and any(options.values()):
+        raise ValueError(f"{name} is a Policy already; give its wrappers and statistics where it is built")
+    policy = source if isinstance(source, Policy) else Policy(source, **options)
+    return Entrant(name, policy, knows=_declared(policy), protocol=PRETRAINED, training_steps=policy.training_steps)
 
 
 def _declared(source: object) -> tuple[str, ...]:
@@ -115,10 +122,10 @@ def _declared(source: object) -> tuple[str, ...]:
 def _from_factory(name: str, factory: Callable[..., Agent]) -> Entrant:
     inner = _unwrap(factory)
     if not (isinstance(inner, type) and issubclass(inner, Agent)):
-        return Entrant(name, factory, None, _declared(factory) or _declared(inner))
+        return Entrant(name, factory, knows=_declared(factory) or _declared(inner))
     if issubclass(inner, OnlineSB3):
         require_extra("sb3", f"the agent {name}")
-    return Entrant(name, factory, inner, None if factory is inner else _declared(factory) or None)
+    return Entrant(name, factory, kind=inner, knows=None if factory is inner else _declared(factory) or None)
 
 
 def _from_instance(name: str, agent: Agent) -> Entrant:
@@ -127,7 +134,8 @@ def _from_instance(name: str, agent: Agent) -> Entrant:
         return entrant(partial(Frozen, agent), protocol=PRETRAINED, training_steps=agent.training_steps)
     if isinstance(agent, OnlineSB3):  # Its models are seeded when they are built, so copies would not do.
         return entrant(partial(type(agent), start=(agent.mu[0], agent.price[0]), **agent.options()))
-    return entrant(factory_of(agent))
+    copies, rebuilt = partial(Copies, agent), recipe_of(agent)
+    return entrant(copies) if rebuilt is None else entrant(rebuilt, fallback=copies)
 
 
 def find_agent(text: str) -> Any:

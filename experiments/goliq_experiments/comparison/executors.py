@@ -11,11 +11,14 @@ from concurrent.futures import BrokenExecutor, Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import cloudpickle
 
 from goliq_gym.support.extras import require_extra
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
@@ -27,38 +30,44 @@ class Workers(Protocol):
     in_flight: int  # How many pieces to hand over at once.
     lost: type[Exception]  # What a piece raises when a worker died with it or beside it.
 
-    def executor(self, pieces: int) -> AbstractContextManager[Executor]: ...
+    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+        """Workers for this many pieces. After a death it is asked for again."""
 
     def explain_wait(self) -> None:
         """Nothing has finished for a while. Say why, if that is not just because the work is long."""
 
 
 class LocalWorkers:
+    """Up to ``jobs`` processes on this machine."""
+
     lost: type[Exception] = BrokenExecutor
 
     def __init__(self, jobs: int) -> None:
         self._jobs, self.in_flight = jobs, 2 * jobs
 
     def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+        """A fresh pool, since one death breaks the whole of it."""
         return local_pool(min(self._jobs, pieces))
 
     def explain_wait(self) -> None:
         """Local workers are always at work."""
 
 
-class ClusterWorkers:
+class _ClusterWorkers:
     in_flight = 2048
 
-    def __init__(self, client: Any, address: str) -> None:
+    def __init__(self, client: "Client", address: str) -> None:
         from distributed import KilledWorker
 
         self.lost: type[Exception] = KilledWorker
         self._client, self._address, self._was_empty = client, address, False
 
     def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+        """The cluster itself, which outlives any worker."""
         return nullcontext(self._client.get_executor(pure=False))
 
     def explain_wait(self) -> None:
+        """Say so, once, when the scheduler has no workers."""
         try:
             is_empty = not self._client.nthreads()
         except (OSError, AttributeError, RuntimeError) as error:
@@ -71,6 +80,7 @@ class ClusterWorkers:
 
 
 def lost_cluster() -> OSError:
+    """The error for work that cannot go on, through no agent's fault."""
     return ConnectionError(
         "the workers or their scheduler were lost; the same command resumes from the finished pieces"
     )
@@ -78,6 +88,7 @@ def lost_cluster() -> OSError:
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Executor]:
+    """Processes of one thread each, which ignore Ctrl-C and end with their parent."""
     # Unlike the standard library's pool, loky's needs no `__main__` guard and can kill its workers.
     from loky import ProcessPoolExecutor
 
@@ -126,6 +137,7 @@ def _prepare_worker(parent: int) -> None:
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
+    """Connect to a Dask scheduler, or raise ``ConnectionError``."""
     require_extra("cluster", "a Dask scheduler")
     from distributed import Client
 
@@ -139,7 +151,7 @@ def cluster(address: str) -> Iterator[Workers]:
         cloudpickle.register_pickle_by_value(module)
     try:
         with client:
-            yield ClusterWorkers(client, address)
+            yield _ClusterWorkers(client, address)
     finally:
         for module in local:
             cloudpickle.unregister_pickle_by_value(module)

@@ -7,7 +7,6 @@ import random
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -19,8 +18,8 @@ from goliq_baselines.fixed import FixedAgent
 _PLAIN = bool | int | float | str | np.number | None
 
 
-def factory_of(original: Agent) -> Callable[..., Agent]:
-    """An untrained agent is built again, so that it scores as its class does. One that would differ is copied."""
+def recipe_of(original: Agent) -> Callable[..., Agent] | None:
+    """What builds an untrained agent again, so that it scores as its class does; None if that gives another agent."""
     with suppress(Exception):  # The constructor is the user's, and may want more than a view, runs= and seed=.
         recipe = _Recipe(
             type(original), original.view, original._arguments.positional, original._arguments.keywords, {}
@@ -36,7 +35,7 @@ def factory_of(original: Agent) -> Callable[..., Agent]:
         runs = original.runs + 1
         if _contents(twin) == _contents(original) and recipe(original.view, runs=runs, seed=0).runs == runs:
             return recipe
-    return partial(Copies, original)
+    return None
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,9 @@ class _Recipe:
 
     kind: type[Agent]
     view: View
-    positional: tuple[Any, ...]
-    keywords: dict[str, Any]
-    settings: dict[str, Any]
+    positional: tuple[object, ...]
+    keywords: dict[str, object]
+    settings: dict[str, object]
 
     def __call__(self, view: View, runs: int, seed: int) -> Agent:
         return self.build(runs=runs, seed=seed)
@@ -58,7 +57,7 @@ class _Recipe:
         call = signature.bind_partial(None, self.view, *positional, **keywords)
         call.arguments.update({name: value for name, value in changes.items() if name in signature.parameters})
         rest = {name: value for name, value in changes.items() if name not in signature.parameters}
-        agent = self.kind(*call.args[1:], **call.kwargs | rest)
+        agent = self.kind(*call.args[1:], **{**call.kwargs, **rest})
         vars(agent).update(self.settings)
         return agent
 
@@ -91,26 +90,32 @@ class Copies(Agent):
         return zip(self._copies, self._shares(batch), strict=True)
 
     def reveal(self, facts: dict[str, np.ndarray]) -> None:
+        """Give each copy the true values of its own runs."""
         shares = {name: self._shares(values) for name, values in facts.items()}
         for index, agent in enumerate(self._copies):
             agent.reveal({name: values[index] for name, values in shares.items()})
 
     def begin_episode(self) -> None:
+        """Tell every copy."""
         for agent in self._copies:
             agent.begin_episode()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """Each copy's actions for its own rows."""
         return np.concatenate([agent.act(rows) for agent, rows in self._pairs(observations)])[: self.runs]
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """Each copy's greedy actions for its own rows."""
         return np.concatenate([agent.exploit(rows) for agent, rows in self._pairs(observations)])[: self.runs]
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Each copy learns from its own rows, and counts the step as ``play`` would."""
         for (agent, rows), own_rewards in zip(self._pairs(observations), self._shares(rewards), strict=True):
             agent.learn(rows, own_rewards)
             agent.training_steps += 1
 
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each copy's final decisions, where a single number stands for all its runs."""
         decisions = [
             [np.broadcast_to(values, agent.runs) for values in agent.final_decision(rows)]
             for agent, rows in self._pairs(observations)
@@ -148,8 +153,10 @@ class Frozen(FixedAgent):
         self._player.begin_episode()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The agent's deterministic prediction. A memory, if it has one, moves on."""
         actions, self._memory = self._player.predict(observations, state=self._memory, deterministic=True)
         return actions
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """As ``act``, with the memory left as it is."""
         return self._player.predict(observations, state=self._memory, deterministic=True)[0]

@@ -27,7 +27,7 @@ class Lineup:
     left_out: dict[str, str] = field(default_factory=dict)
 
 
-def line_up(scenarios: ScenariosLike, agents: AgentsLike, **policy_options: Any) -> dict[str, Lineup]:
+def line_up(scenarios: ScenariosLike, agents: AgentsLike, **policy_options: object) -> dict[str, Lineup]:
     """An agent that was named must fit every scenario. Of the default ones, and of "all", those that fit play."""
     lineups = {name: Lineup(world_of(source)) for name, source in _name_scenarios(scenarios).items()}
     is_everyone = isinstance(agents, str) and agents == "all"

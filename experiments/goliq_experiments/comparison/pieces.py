@@ -4,12 +4,12 @@ import dataclasses
 import threading
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_agents import History, View, play
+from goliq_agents import Agent, History, View, play
 from goliq_experiments.comparison.entrants import Entrant
 from goliq_experiments.comparison.errors import describe_error
 from goliq_experiments.seeds import Purpose, derive_seed
@@ -25,6 +25,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Piece:
+    """The runs from ``first_run`` on, with curves kept at up to ``samples`` steps."""
+
     scenario: Controls
     entrant: Entrant
     cycles: int
@@ -46,6 +48,7 @@ class Outcome:
 
 
 def split(scenario: Controls, entrant: Entrant, cycles: int, runs: int, seed: int, samples: int = 200) -> list[Piece]:
+    """Cut an agent's runs into pieces, whose sizes do not depend on the workers."""
     size = 1 if entrant.is_rl else RUNS_PER_PIECE
     entrant = entrant.fitted_to(scenario) if entrant.knows is None else entrant
     return [
@@ -59,20 +62,33 @@ def run_piece(piece: Piece) -> Outcome:
     if piece.entrant.misfit:
         return Outcome(None, status="failed", error=piece.entrant.misfit)
     with _ONE_AT_A_TIME:
-        try:
-            view = View.of(piece.scenario, piece.entrant.knows or ())
-            agent_seed = derive_seed(piece.seed, Purpose.AGENTS, piece.first_run)
-            agent = piece.entrant.factory(view, runs=piece.runs, seed=agent_seed)
-            if agent.runs != piece.runs:
-                raise ValueError(f"its factory was asked for {piece.runs} runs and built {agent.runs}; pass runs= on")
-            start = time.perf_counter()
-            first_seed = derive_seed(piece.seed, Purpose.CUSTOMERS) + piece.first_run
-            history = play(agent, piece.scenario, piece.cycles, first_seed, samples=piece.samples)
-            return Outcome(_checked(history, view.controls), time.perf_counter() - start)
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:
-            return failure(error)
+        outcome = _attempt(piece, piece.entrant.factory)
+        if outcome.status == "failed" and piece.entrant.fallback:
+            return _attempt(piece, piece.entrant.fallback)
+        return outcome
+
+
+def _attempt(piece: Piece, factory: Callable[..., Agent]) -> Outcome:
+    first_step: list[float] = []  # The clock starts there, since the first agent would otherwise pay for compilation.
+
+    def note_first_step(info: object) -> None:
+        if not first_step:
+            first_step.append(time.perf_counter())
+
+    try:
+        view = View.of(piece.scenario, piece.entrant.knows or ())
+        agent = factory(view, runs=piece.runs, seed=derive_seed(piece.seed, Purpose.AGENTS, piece.first_run))
+        if agent is None:
+            raise TypeError("its factory gave None; it must return the agent that it builds")
+        if agent.runs != piece.runs:
+            raise ValueError(f"its factory was asked for {piece.runs} runs and built {agent.runs}; pass runs= on")
+        seed = derive_seed(piece.seed, Purpose.CUSTOMERS) + piece.first_run
+        history = play(agent, piece.scenario, piece.cycles, seed, samples=piece.samples, on_cycle=note_first_step)
+        return Outcome(_checked(history, view.controls), time.perf_counter() - first_step[0])
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        return failure(error)
 
 
 def _checked(history: History, controls: Controls) -> History:
@@ -86,6 +102,7 @@ def _checked(history: History, controls: Controls) -> History:
 
 
 def failure(error: BaseException) -> Outcome:
+    """The outcome of an exception: its status, one line, and the traceback."""
     line, lines = describe_error(error), "".join(traceback.format_exception(error))
     status = "diverged" if any(sign in lines for sign in _SIGNS_OF_DIVERGENCE) else "failed"
     return Outcome(None, status=status, error=line, traceback=lines[-_LONGEST_TRACEBACK:])

@@ -9,7 +9,7 @@ import pandas as pd
 from goliq_experiments.comparison.results_check import check_results
 from goliq_experiments.output.folder import claim_output
 from goliq_experiments.reporting.comparison_page import write_report
-from goliq_experiments.reporting.comparison_tables import all_tables, plain_text
+from goliq_experiments.reporting.comparison_tables import Entry, all_tables, plain_text
 from goliq_experiments.reporting.csv_files import write_csv
 from goliq_experiments.reporting.pages import fill_template
 from goliq_experiments.reporting.tables import as_markdown
@@ -43,11 +43,11 @@ class Results:
         return cls(data)
 
     @property
-    def agents(self) -> dict[str, Any]:
+    def agents(self) -> Entry:
         """Each agent's entry in the first scenario."""
         return next(iter(self.data["scenarios"].values()))["agents"]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Entry:
         """What ``goliq compare --json`` prints: everything but single runs, curves, samples and members."""
         scenarios = {
             name: _brief(entry)
@@ -90,7 +90,7 @@ class Results:
         write_csv(folder / "curves.csv", self._long("curves"))
         write_report(self.data, folder)
 
-    def _entries(self) -> list[tuple[dict[str, str], dict[str, Any]]]:
+    def _entries(self) -> list[tuple[dict[str, str], Entry]]:
         return [
             ({"scenario": scenario, "agent": agent, "protocol": entry["protocol"]}, entry)
             for scenario, described in self.data["scenarios"].items()

@@ -4,6 +4,8 @@ import math
 import reprlib
 from typing import Any
 
+from goliq_experiments.reporting.comparison_tables import Entry
+
 _NUMBER = (int, float)
 _MAYBE = (int, float, type(None))
 _TEXT_OR_NONE = (str, type(None))
@@ -49,7 +51,8 @@ _RESULTS = {
 }
 
 
-def check_results(data: dict[str, Any]) -> None:
+def check_results(data: Entry) -> None:
+    """Raise ``ValueError`` for the first field that a comparison cannot have written."""
     _check_form(data, _RESULTS, "")
     if not data["scenarios"]:
         raise ValueError("scenarios is empty")
@@ -65,7 +68,7 @@ def check_results(data: dict[str, Any]) -> None:
         _check_form(data["scenarios"].get(name), {"agents": scored}, f"scenarios.{name}.")
 
 
-def _check_agent(entry: dict[str, Any], place: str) -> None:
+def _check_agent(entry: Entry, place: str) -> None:
     if entry["protocol"] not in ("online", "pretrained"):
         raise ValueError(f"{place}protocol is {entry['protocol']!r}, not online or pretrained")
     if (entry["status"] == "ok") != ("regret" in entry):

@@ -53,6 +53,7 @@ class PieceStore:
             return Outcome(history, float(saved["seconds"]))
 
     def save(self, piece: Piece, outcome: Outcome) -> None:
+        """Put a finished piece in the folder at once, so that it outlasts a kill."""
         np.savez(self._output.stage / self._name(piece), seconds=outcome.seconds, **vars(outcome.history))
         self._output.publish()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from goliq_agents import History
 from goliq_experiments.comparison.intervals import iqm, iqm_interval, mean_interval
+from goliq_experiments.reporting.comparison_tables import Entry
 from goliq_gym import Scenario
 from goliq_gym.scenario_file import world_of
 from goliq_gym.world import World
@@ -14,7 +15,7 @@ from goliq_gym.world import World
 _NOTHING = 1e-9
 
 
-def summarise(world: World[Any], history: History, reference: History | None, seed: int) -> dict[str, Any]:
+def summarise(world: World[Any], history: History, reference: History | None, seed: int) -> Entry:
     """``reference`` is GOLiQ's history on the same customers, if it took part."""
     regret, capacity = history.regret[:, -1], world.controls.capacity_name
     verdicts = world.judge(history.final_mu, history.final_price, history.member)
@@ -49,6 +50,7 @@ def summarise(world: World[Any], history: History, reference: History | None, se
 
 
 def describe_regret(regret: np.ndarray, seed: int) -> dict[str, float]:
+    """The mean of the runs' final regrets with its interval, their median, IQM and 95th percentile."""
     return _mean_and_median(regret, seed) | {"iqm": float(iqm(regret)), "p95": float(np.percentile(regret, 95))}
 
 
@@ -70,7 +72,7 @@ def _mean_and_median(values: np.ndarray, seed: int) -> dict[str, float]:
     return {"mean": values.mean(), "ci_low": low, "ci_high": high, "median": float(np.median(values))}
 
 
-def rank(scenarios: dict[str, Any], seed: int) -> dict[str, Any]:
+def rank(scenarios: Entry, seed: int) -> Entry:
     """One score over several scenarios, which weigh the same, for each agent that finished them all."""
     finished = {
         name: {agent: entry["per_run"]["regret_share"] for agent, entry in part["agents"].items() if "per_run" in entry}

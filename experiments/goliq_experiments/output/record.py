@@ -13,12 +13,15 @@ _HEADER = {"format": "goliq-output", "format_version": 1}
 
 
 class Written(NamedTuple):
+    """One write of one file."""
+
     file: str  # Relative to the folder, with forward slashes.
     command: str
     sha256: str
 
 
 def digest(path: Path) -> str:
+    """The SHA-256 of a file, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -52,6 +55,7 @@ class Record:
             self._writes.setdefault(write.file, []).append(write)
 
     def add(self, writes: list[Written]) -> None:
+        """Store writes that are about to happen."""
         if not self._is_tidy:
             self._store()
         self.note(writes)

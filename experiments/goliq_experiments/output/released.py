@@ -14,6 +14,7 @@ _UNREADABLE = (OSError, ValueError, KeyError, IndexError, TypeError, AttributeEr
 
 
 def released_files(folder: Path) -> list[Written]:
+    """The files in a folder that version 0.1 can be seen to have written."""
     found = []
     for command, find in (
         ("compare", _comparison_start),

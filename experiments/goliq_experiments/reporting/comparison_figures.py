@@ -1,8 +1,11 @@
 """The figures of a comparison."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -12,7 +15,7 @@ from goliq_experiments.reporting.tables import number, printable, share
 
 _LONGEST_LABEL = 32
 _PROFILE_POINTS = 500
-_ROLE_STYLES = {
+_ROLE_STYLES: dict[str, dict[str, object]] = {
     "floor": {"color": "0.45", "linestyle": (0, (5, 2))},
     "ceiling": {"color": "0.45", "linestyle": (0, (1, 1.5))},
 }
@@ -24,23 +27,23 @@ def _label(name: str) -> str:
     return printable(short).replace("$", r"\$")
 
 
-def _style(described: dict[str, Any], name: str) -> dict[str, Any]:
+def _style(described: Entry, name: str) -> dict[str, Any]:
     if role := described["agents"][name].get("role"):
         return dict(_ROLE_STYLES[role])
     return line_style([agent for agent, entry in described["agents"].items() if not entry.get("role")].index(name))
 
 
-def _legend(figure: Figure, lines: dict[str, Any]) -> None:
+def _legend(figure: Figure, lines: Mapping[str, Artist]) -> None:
     for text, name in zip(
         figure.legend(lines.values(), [" "] * len(lines), loc="outside right upper").get_texts(), lines, strict=True
     ):
         text.set_text(_label(name))  # A label passed in would be dropped if it began with an underscore.
 
 
-def _regret_scale(axes: Any, direction: str, agents: dict[str, Entry]) -> None:
+def _regret_scale(axes: Axes, direction: str, agents: dict[str, Entry]) -> None:
     """Regrets span decades and both signs, so the scale is logarithmic away from zero."""
-    largest = max(abs(entry["regret"]["mean"]) for entry in agents.values()) or 1.0
-    smallest = min(max(abs(entry["regret"]["mean"]), largest / 1e4) for entry in agents.values())
+    sizes = [abs(entry["regret"]["mean"]) for entry in agents.values() if entry["regret"]["mean"]] or [1.0]
+    smallest = max(min(sizes), max(sizes) / 1e4)
     getattr(axes, f"set_{direction}scale")("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
     axis = getattr(axes, f"{direction}axis")
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
@@ -49,7 +52,8 @@ def _regret_scale(axes: Any, direction: str, agents: dict[str, Entry]) -> None:
     axes.set_axisbelow(True)
 
 
-def regret_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+def regret_figure(described: Entry, agents: dict[str, Entry]) -> Figure:
+    """Each agent's mean regret over time, in a band that holds 80% of its runs."""
     figure, (axes,) = new_figure()
     _regret_scale(axes, "y", agents)
     lines = {}
@@ -64,7 +68,8 @@ def regret_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure
     return figure
 
 
-def paths_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+def paths_figure(described: Entry, agents: dict[str, Entry]) -> Figure:
+    """Mean decisions over the profit contours; over time, if only one decision is free."""
     figure, (axes,) = new_figure()
     grid, best = described["profit_grid"], described["optimum"]
     free = [decision for decision in ("mu", "price") if len(grid[decision]) > 1]
@@ -90,7 +95,7 @@ def paths_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
     return figure
 
 
-def profit_contours(axes: Any, grid: dict[str, Any], best: dict[str, float]) -> None:
+def profit_contours(axes: Axes, grid: Entry, best: dict[str, float]) -> None:
     """Unstable decisions are shaded. Levels crowd towards the optimum."""
     profit = np.ma.masked_invalid(np.array(grid["profit"], float))
     axes.contourf(grid["mu"], grid["price"], np.ma.getmaskarray(profit), levels=[0.5, 1.5], colors="0.92")
@@ -102,7 +107,7 @@ def profit_contours(axes: Any, grid: dict[str, Any], best: dict[str, float]) -> 
     axes.plot(best["mu"], best["price"], "*", color="gold", markeredgecolor="black", ms=11, zorder=5, clip_on=False)
 
 
-def roster_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
+def roster_figure(described: Entry, agents: dict[str, Entry]) -> Figure:
     """With a profile of one period there is no roster to draw, so the mean servers are shown over time."""
     figure, (axes,) = new_figure()
     servers, load = described["roster"]["servers"], described["roster"]["offered_load"]
@@ -130,7 +135,7 @@ def roster_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure
     return figure
 
 
-def profile_figure(scenarios: list[dict[str, Any]], agents: dict[str, Entry]) -> Figure:
+def profile_figure(scenarios: list[Entry], agents: dict[str, Entry]) -> Figure:
     """For each regret share, how many of an agent's runs in all these scenarios do at least that well."""
     figure, (axes,) = new_figure()
     shares = {
@@ -155,8 +160,9 @@ def profile_figure(scenarios: list[dict[str, Any]], agents: dict[str, Entry]) ->
     return figure
 
 
-def spread_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure:
-    figure, (axes,) = new_figure(size=(6.8, 1.2 + 0.32 * len(agents)))
+def spread_figure(described: Entry, agents: dict[str, Entry]) -> Figure:
+    """A box for each agent's final regrets."""
+    figure, (axes,) = new_figure(size=(6.8, 1.4 + 0.32 * len(agents)))
     _regret_scale(axes, "x", agents)
     boxes = axes.boxplot(
         [entry["per_run"]["regret"] for entry in agents.values()],
@@ -171,5 +177,6 @@ def spread_figure(described: dict[str, Any], agents: dict[str, Entry]) -> Figure
     for name, patch in zip(agents, boxes["boxes"], strict=True):
         patch.set(facecolor=_style(described, name)["color"], alpha=0.6)
     axes.invert_yaxis()
+    axes.tick_params("x", labelrotation=30)
     axes.set_title("Final regret of each run (quartiles; whiskers at 5% and 95%)")
     return figure

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from goliq_experiments.reporting import comparison_figures as figures
 from goliq_experiments.reporting.comparison_tables import (
+    Entry,
     overview_tables,
     ranked,
     ranked_overall,
@@ -21,7 +21,8 @@ _DECISIONS = {"profit_grid": ("paths", figures.paths_figure), "roster": ("roster
 _LONGEST_LIST = 200
 
 
-def write_report(data: dict[str, Any], folder: Path) -> None:
+def write_report(data: Entry, folder: Path) -> None:
+    """Write ``report.html`` and ``figures/`` in this folder."""
     sections = [
         _section(data, name, folder / "figures" / stem) for name, stem in figure_stems(data["scenarios"]).items()
     ]
@@ -53,12 +54,13 @@ def figure_files(protocols: Mapping[str, set[str]]) -> list[str]:
     return [f"figures/{stem}.{suffix}" for stem in sorted(stems) for suffix in ("png", "pdf")]
 
 
-def _section(data: dict[str, Any], name: str, stem: Path) -> dict[str, Any]:
+def _section(data: Entry, name: str, stem: Path) -> Entry:
     described = data["scenarios"][name]
     fields = described["scenario"].get("told", described["scenario"])
     return {
         "name": name,
         "is_pool": "roster" in described,
+        "has_ends": any(entry.get("role") for entry in described["agents"].values()),
         "yardstick": _describe_yardstick(described),
         "fields": {key: _describe(key, value) for key, value in fields.items() if key != "format_version"},
         "blocks": [
@@ -69,7 +71,7 @@ def _section(data: dict[str, Any], name: str, stem: Path) -> dict[str, Any]:
     }
 
 
-def _draw(described: dict[str, Any], protocol: str, stem: Path) -> dict[str, str]:
+def _draw(described: Entry, protocol: str, stem: Path) -> dict[str, str]:
     if not (agents := ranked(described["agents"], protocol)):
         return {}
     decisions = [figure for backdrop, figure in _DECISIONS.items() if backdrop in described]
@@ -78,7 +80,7 @@ def _draw(described: dict[str, Any], protocol: str, stem: Path) -> dict[str, str
         return {kind: save_figure(draw(described, agents), Path(f"{stem}-{kind}")) for kind, draw in kinds}
 
 
-def _draw_profile(data: dict[str, Any], protocol: str, stem: Path) -> dict[str, str]:
+def _draw_profile(data: Entry, protocol: str, stem: Path) -> dict[str, str]:
     if not (agents := ranked_overall(data, protocol)):
         return {}
     scenarios = [data["scenarios"][name] for name in data["ranking"]["scenarios"]]
@@ -86,9 +88,9 @@ def _draw_profile(data: dict[str, Any], protocol: str, stem: Path) -> dict[str, 
         return {"performance profile": save_figure(figures.profile_figure(scenarios, agents), stem)}
 
 
-def _describe_yardstick(described: dict[str, Any]) -> str:
+def _describe_yardstick(described: Entry) -> str:
     best, scenario = described["optimum"], described["scenario"]
-    earns = f"earns {best['profit']:.5g} per unit of time"
+    earns = f"{'costs' if best['profit'] < 0 else 'earns'} {abs(best['profit']):.5g} per unit of time"
     if "roster" in described:
         servers = " to ".join(f"{end:g}" for end in sorted({f(described["roster"]["servers"]) for f in (min, max)}))
         if "plan" in scenario:
@@ -103,7 +105,7 @@ def _describe_yardstick(described: dict[str, Any]) -> str:
     return f"The best static decision is {decision}. It {earns}."
 
 
-def _describe(key: str, value: Any) -> str:
+def _describe(key: str, value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(item if name == "kind" else f"{name} {_describe(name, item)}" for name, item in value.items())
     if not isinstance(value, list):

@@ -6,12 +6,16 @@ from typing import Any
 from goliq_experiments.reporting.tables import Table, number, percent, render, share
 
 PROTOCOLS = {"online": "learning online", "pretrained": "pretrained, then frozen"}
-Entry = dict[str, Any]
+Entry = dict[str, Any]  # An object in ``results.json``: the whole, a scenario, or an agent in it.
 _NOTHING = "–"
 
 
 def _span(low: float | None, high: float | None, show: Callable[[float | None], str]) -> str:
     return _NOTHING if low is None else f"{show(low)} to {show(high)}"
+
+
+def _share_span(entry: Entry) -> str:
+    return _span(entry["regret_share"]["ci_low"], entry["regret_share"]["ci_high"], share)
 
 
 def _gap(entry: Entry) -> str:
@@ -22,6 +26,8 @@ _COLUMNS: dict[str, Callable[[Entry], str]] = {
     "mean regret": lambda entry: number(entry["regret"]["mean"]),
     "95% interval": lambda entry: _span(entry["regret"]["ci_low"], entry["regret"]["ci_high"], number),
     "mean share": lambda entry: share(entry.get("regret_share", {}).get("mean")),
+    # In a family the share is the score, since the members earn different amounts.
+    "its 95% interval": lambda entry: _share_span(entry) if "member" in entry["per_run"] else _NOTHING,
     "worst share": lambda entry: share(entry.get("regret_share", {}).get("worst")),
     "median": lambda entry: number(entry["regret"]["median"]),
     "IQM": lambda entry: number(entry["regret"]["iqm"]),
@@ -47,6 +53,7 @@ _RANK_COLUMNS: dict[str, Callable[[Entry], str]] = {
 
 
 def labelled(name: str, entry: Entry) -> str:
+    """An agent's name, followed by "(floor)" or "(ceiling)" if it is one."""
     return f"{name} ({entry['role']})" if entry.get("role") else name
 
 
@@ -70,7 +77,7 @@ def _table(
     return Table(title, ["agent", *cells], rows[False], notes, rows[True])
 
 
-def scenario_tables(data: dict[str, Any], scenario: str) -> dict[str, Table]:
+def scenario_tables(data: Entry, scenario: str) -> dict[str, Table]:
     """A table for each protocol that took part."""
     described, tables = data["scenarios"][scenario], {}
     for protocol, meaning in PROTOCOLS.items():
@@ -86,25 +93,26 @@ def scenario_tables(data: dict[str, Any], scenario: str) -> dict[str, Table]:
     return tables
 
 
-def _steps(data: dict[str, Any], scenarios: list[dict[str, Any]]) -> str:
+def _steps(data: Entry, scenarios: list[Entry]) -> str:
     names = dict.fromkeys(described.get("step_name", "cycle") + "s" for described in scenarios)
     return f"{data['cycles']:,} {' or '.join(names)}"
 
 
-def _everyone(data: dict[str, Any], protocol: str) -> dict[str, Entry]:
+def _everyone(data: Entry, protocol: str) -> dict[str, Entry]:
     """Each agent's entry in some scenario, in the order of the ranking."""
     entries = {name: entry for described in data["scenarios"].values() for name, entry in described["agents"].items()}
     order = dict.fromkeys([*data.get("ranking", {}).get("agents", ()), *entries])
     return {name: entries[name] for name in order if entries[name]["protocol"] == protocol}
 
 
-def ranked_overall(data: dict[str, Any], protocol: str) -> dict[str, Entry]:
+def ranked_overall(data: Entry, protocol: str) -> dict[str, Entry]:
     """Each agent's scores over all the scenarios that have shares, with its role and its runs."""
     scores = data.get("ranking", {}).get("agents", {})
     return {name: entry | scores[name] for name, entry in _everyone(data, protocol).items() if name in scores}
 
 
-def ranking_tables(data: dict[str, Any]) -> dict[str, Table]:
+def ranking_tables(data: Entry) -> dict[str, Table]:
+    """The ranking over all scenarios for each protocol; none if there is only one scenario."""
     tables = {}
     for protocol, meaning in PROTOCOLS.items():
         if "ranking" not in data or not (everyone := _everyone(data, protocol)):
@@ -119,7 +127,7 @@ def ranking_tables(data: dict[str, Any]) -> dict[str, Table]:
     return tables
 
 
-def overview_tables(data: dict[str, Any]) -> list[Table]:
+def overview_tables(data: Entry) -> list[Table]:
     """Mean regret, agents by scenarios, if there are several."""
     scenarios, tables = data["scenarios"], []
     for protocol, meaning in PROTOCOLS.items():
@@ -137,11 +145,12 @@ def _mean_or_status(entry: Entry | None) -> str:
     return _NOTHING if entry is None else number(entry["regret"]["mean"]) if "regret" in entry else entry["status"]
 
 
-def all_tables(data: dict[str, Any]) -> list[Table]:
+def all_tables(data: Entry) -> list[Table]:
     """The summaries come last, where a terminal leaves them in view."""
     each = [table for name in data["scenarios"] for table in scenario_tables(data, name).values()]
     return [*each, *ranking_tables(data).values(), *overview_tables(data)]
 
 
-def plain_text(data: dict[str, Any], width: int | None = None) -> str:
+def plain_text(data: Entry, width: int | None = None) -> str:
+    """All tables for a terminal of this many columns, or of any width."""
     return "\n".join(render(table, width) for table in all_tables(data))

@@ -29,6 +29,7 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Draw and save figures within this, which leaves the user's own settings alone."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
@@ -41,6 +42,7 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.8
 
 
 def line_style(index: int) -> dict[str, Any]:
+    """A colour, and a dash pattern once the colours run out."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
 
 

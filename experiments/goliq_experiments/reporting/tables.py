@@ -21,12 +21,14 @@ class Table:
 
 
 def number(value: float | None) -> str:
+    """Whole numbers from 100 up, three figures below that, and a dash for None."""
     if value is None:
         return "–"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def percent(value: float | None, digits: int = 0) -> str:
+    """A fraction as a percentage with this many decimals."""
     return "–" if value is None else f"{value:.{digits}%}"
 
 
