@@ -31,6 +31,7 @@ from goliq_gym.scenario_file import world_of
 from goliq_gym.support.files import to_json, write_atomically
 
 FILE = Path(goliq_baselines.__file__).with_name("tuning.json")
+LOCK = Path(__file__).parents[1] / "build" / "tuning.lock"
 CYCLES = 1000
 LINEAR_BELOW = 0.01  # A score is a geometric mean of regret shares, but linear below this, since they can be negative.
 HOPELESS = 2.0  # A trial stops once it is this many times worse than the best was on the same cases.
@@ -143,7 +144,7 @@ def proposals(learner: str, trials: list[dict], first: dict | None) -> Iterator[
 def store(name: str, learner: str, trials: list[dict]) -> None:
     controls = world_of(SUITES[name].cases[0]).controls
     bounds = {"bounds": [controls.capacity_bounds, controls.price_bounds]} if SUITES[name].own_bounds else {}
-    with FileLock(FILE.with_suffix(".lock")):  # Another process may be tuning another learner.
+    with FileLock(LOCK):  # Another process may be tuning another learner.
         document = json.loads(FILE.read_text())
         suite = document.setdefault(name, {"world": controls.world, **bounds, "cases": SUITES[name].cases})
         suite.setdefault("learners", {})[learner] = {"best": best_of(trials)["settings"], "trials": trials}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from goliq_agents import Agent, View
-from goliq_baselines.settings import tuned_settings
+from goliq_baselines.settings import Settings, tuned_settings
 from goliq_gym.kinds import FUNCTION, first_function
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count, check_name
@@ -38,7 +38,7 @@ class OnlineSB3(Agent):
         start: tuple[float, float] | None = None,
         *,
         algorithm: str = "ppo",
-        settings: dict[str, Any] | None = None,
+        settings: Settings | None = None,
         total_timesteps: int | None = None,
     ) -> None:
         super().__init__(scenario, check_count(runs, "runs", limit=MAX_RL_RUNS), seed, start)
@@ -61,15 +61,18 @@ class OnlineSB3(Agent):
         self.started = False
 
     def begin_episode(self) -> None:
+        """Cut each model's return short, as a time limit would."""
         for learner in self._learners:
             learner.begin_episode()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The start, and then a sample from each run's policy."""
         if not self.started:
             return super().act(observations)
         return np.array([learner.act(row) for learner, row in zip(self._learners, observations, strict=True)])
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Give each model its own run's transition."""
         # The start is not the policy's own action, so there is nothing in it to learn from.
         if self.started:
             for learner, row, reward in zip(self._learners, observations, rewards, strict=True):
@@ -77,12 +80,14 @@ class OnlineSB3(Agent):
         self.started = True
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """Each model's deterministic action."""
         pairs = zip(self._learners, observations, strict=True)
         return np.array([learner.model.predict(row, deterministic=True)[0] for learner, row in pairs])
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
+        """The algorithm and all its settings, so that a later tuning does not change a saved agent."""
         schedule = {} if self._total_timesteps is None else {"total_timesteps": self._total_timesteps}
-        return {"algorithm": self._algorithm, "settings": self._settings} | schedule
+        return {"algorithm": self._algorithm, "settings": self._settings, **schedule}
 
     def _to_record(self) -> dict[str, Any]:
         record = super()._to_record()

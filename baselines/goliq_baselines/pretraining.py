@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from goliq_baselines.settings import suites_for
+from goliq_baselines.settings import Settings, suites_for
 from goliq_gym.controls import Controls
 from goliq_gym.support.extras import require_extra
 
@@ -19,7 +19,7 @@ def _falling(rate: float) -> Callable[[float], float]:
 
 
 _OFF_POLICY = {"lanes": 64, "width": 64, "gamma": 0.5, "learning_starts": 2048, "gradient_steps": 2}
-SETTINGS: dict[str, dict[str, Any]] = {
+SETTINGS: dict[str, Settings] = {
     "ppo": {"lanes": 64, "width": 64, "log_std_init": -1.5, "gamma": 0.5, "n_steps": 64, "batch_size": 512}
     | {"n_epochs": 8, "learning_rate": _falling(1e-3)},
     "a2c": {"lanes": 64, "width": 64, "log_std_init": -2.0, "gamma": 0.5, "n_steps": 8, "normalize_advantage": True},
@@ -28,7 +28,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 _LONG_PPO = {"lanes": 256, "n_steps": 32, "batch_size": 1024, "n_epochs": 5}
 # What differs in the suites of tuning.json.
-_BY_SUITE: dict[tuple[str, str], dict[str, Any]] = {
+_BY_SUITE: dict[tuple[str, str], Settings] = {
     ("families", "ppo"): _LONG_PPO | {"gamma": 0.4, "learning_rate": _falling(1.5e-3)},
     ("pool", "ppo"): _LONG_PPO | {"gamma": 0.6, "gae_lambda": 0.9, "learning_rate": _falling(2e-3)},
 }
@@ -52,7 +52,7 @@ def sb3_vec_env(num_envs: int = 1, *, stagger: bool = False, memory: bool = Fals
     return VecRunningMeans(env, MEMORY_HORIZONS) if memory else env
 
 
-def pretraining_settings(algorithm: str, controls: Controls) -> dict[str, Any]:
+def pretraining_settings(algorithm: str, controls: Controls) -> Settings:
     """The model's settings, and its number of ``lanes``."""
     return SETTINGS[algorithm] | _BY_SUITE.get((suites_for(controls)[0], algorithm), {})
 

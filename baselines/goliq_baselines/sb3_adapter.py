@@ -13,6 +13,8 @@ from goliq_baselines.memory import RunningMeans
 from goliq_gym.interface.vector import WorldVectorEnv
 from goliq_gym.world import Simulator
 
+_Info = dict[str, Any]
+
 
 class QueueVecEnv(VecEnv):
     """All lanes are one object, so an attribute or a method applies to them all. It serves every world."""
@@ -27,6 +29,7 @@ class QueueVecEnv(VecEnv):
         self._actions: np.ndarray | None = None
 
     def reset(self) -> np.ndarray:
+        """Start all lanes, and spread them over an episode if they are staggered."""
         observations, _ = self.env.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
@@ -38,9 +41,11 @@ class QueueVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions, of shape (lanes, 2), for ``step_wait``."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Step all lanes in one call. A lane that ends is reset at once."""
         observations, rewards, _, truncated, info = self.env.step(self._actions)
         running = self._lane_infos(info, False)
         if not truncated.any():
@@ -54,30 +59,38 @@ class QueueVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
+        """Close the native environment."""
         self.env.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
+        """A frame for each lane, or None for each without a render mode."""
         return list(self.env.render() or [None] * self.num_envs)
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
+        """The native environment's attribute, once for each lane."""
         return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set the native environment's attribute. Refuses ``indices`` that leave out a lane."""
         self._require_all_lanes(indices)
         setattr(self.env, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[object]:
+        """Call the native environment's method once, and repeat its result for each lane."""
         self._require_all_lanes(indices)
         return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each lane, since no lane has wrappers of its own."""
         return [False for _ in self._get_indices(indices)]
 
     def _require_all_lanes(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("the lanes are one environment, so this applies to all of them; leave out `indices`")
 
-    def _lane_infos(self, info: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
+    def _lane_infos(self, info: _Info, truncated: bool) -> list[_Info]:
         if not self._infos:
             return [{"TimeLimit.truncated": truncated} for _ in range(self.num_envs)]
         return _split_by_lane(info, self.env.simulator, truncated)
@@ -95,10 +108,12 @@ class VecRunningMeans(VecEnvWrapper):
         self._state = self.memory.empty(self.num_envs, space.low.size)
 
     def reset(self) -> np.ndarray:
+        """Forget every lane's means."""
         inputs, self._state = self.memory.step(np.asarray(self.venv.reset()), np.zeros_like(self._state))
         return inputs
 
     def step_wait(self) -> VecEnvStepReturn:
+        """A lane that ends has its means in its terminal observation, and then forgets them."""
         observations, rewards, ended, infos = self.venv.step_wait()
         for lane in np.flatnonzero(ended):
             last = infos[lane]["terminal_observation"][None]
@@ -107,7 +122,7 @@ class VecRunningMeans(VecEnvWrapper):
         return inputs, rewards, ended, infos
 
 
-def _split_by_lane(info: dict[str, Any], simulator: Simulator, truncated: bool) -> list[dict[str, Any]]:
+def _split_by_lane(info: _Info, simulator: Simulator, truncated: bool) -> list[_Info]:
     columns = [info[name].tolist() for name in simulator.info_fields]
     names = (*simulator.info_fields, "TimeLimit.truncated")
     infos = [dict(zip(names, row, strict=True)) for row in zip(*columns, [truncated] * len(columns[0]), strict=True)]

@@ -6,7 +6,6 @@ own ``train``, on the same schedule as ``learn``.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -16,6 +15,7 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.type_aliases import TrainFrequencyUnit
 
 from goliq_baselines.sb3_models import fuse_optimisers, lean_torch, make_model
+from goliq_baselines.settings import Settings
 from goliq_gym.controls import Controls, action_space
 
 _REWARD_CLIP = 10.0
@@ -39,6 +39,7 @@ class Learner(ABC):
         self._collected = 0  # Since the last update.
 
     def act(self, observation: np.ndarray) -> np.ndarray:
+        """The next action for one observation, exploration included."""
         model = self.model
         with lean_torch():
             if self._collected == 0:
@@ -48,6 +49,7 @@ class Learner(ABC):
             return self._explore(observation[None])
 
     def learn(self, observation: np.ndarray, reward: float) -> None:
+        """Store what the last action produced, and train if an update is due."""
         # Rewards are scaled as VecNormalize scales them.
         self._return = self._return * self.model.gamma + reward
         self._returns.update_from_moments(np.float64(self._return), np.float64(0), 1)  # type: ignore[arg-type]
@@ -67,10 +69,12 @@ class Learner(ABC):
         """The last episode was cut short, as by a time limit: no return runs on into the next."""
         self._return = 0.0
 
-    def get_weights(self) -> dict[str, Any]:
+    def get_weights(self) -> dict[str, list[object]]:
+        """The networks' tensors by name, as nested lists."""
         return {name: tensor.tolist() for name, tensor in self.model.policy.state_dict().items()}
 
-    def set_weights(self, weights: dict[str, Any]) -> None:
+    def set_weights(self, weights: dict[str, list[object]]) -> None:
+        """The inverse of ``get_weights``."""
         try:
             self.model.policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
         except RuntimeError as error:
@@ -166,8 +170,9 @@ class _OffPolicy(Learner):
 
 
 def make_learner(
-    algorithm: str, controls: Controls, settings: Mapping[str, Any], seed: int, total_timesteps: int | None = None
+    algorithm: str, controls: Controls, settings: Settings, seed: int, total_timesteps: int | None = None
 ) -> Learner:
+    """A fresh model with these settings, behind the learner for its kind of buffer."""
     model = make_model(algorithm, _SpacesOnly(controls), settings, seed)
     fuse_optimisers(model)
     return (_OnPolicy if hasattr(model, "rollout_buffer") else _OffPolicy)(model, total_timesteps)

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,12 +10,14 @@ import gymnasium
 import numpy as np
 import stable_baselines3
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import ActionNoise, NormalActionNoise
 from stable_baselines3.common.utils import configure_logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch.distributions import Distribution
 
+from goliq_baselines.settings import Settings
 from goliq_gym.support.checks import check_count, check_name, check_number
 
 _NOT_SETTINGS = {
@@ -44,14 +46,14 @@ def lean_torch() -> Iterator[None]:
         Distribution.set_default_validate_args(validates)
 
 
-def make_model(algorithm: str, env: gymnasium.Env[Any, Any] | VecEnv, settings: Mapping[str, Any], seed: int) -> Any:
+def make_model(
+    algorithm: str, env: gymnasium.Env[np.ndarray, np.ndarray] | VecEnv, settings: Settings, seed: int
+) -> Any:
     """A model from its class's keywords, with ``width``, ``log_std_init`` and ``action_noise`` as plain numbers."""
     kind = getattr(stable_baselines3, algorithm.upper())
     _check_names(kind, settings)
-    keywords: dict[str, Any] = {
-        name: dict(value) if isinstance(value, dict) else value for name, value in settings.items()
-    }
-    policy: dict[str, Any] = {"net_arch": [check_count(keywords.pop("width"), "width")] * 2}
+    keywords: Settings = {name: dict(value) if isinstance(value, dict) else value for name, value in settings.items()}
+    policy: Settings = {"net_arch": [check_count(keywords.pop("width"), "width")] * 2}
     if "log_std_init" in keywords:
         policy["log_std_init"] = check_number(keywords.pop("log_std_init"), "log_std_init")
     if keywords.get("action_noise") is not None:
@@ -71,7 +73,7 @@ def make_model(algorithm: str, env: gymnasium.Env[Any, Any] | VecEnv, settings: 
     return model
 
 
-def fuse_optimisers(model: Any) -> None:
+def fuse_optimisers(model: BaseAlgorithm) -> None:
     """Update all of a network's tensors in one call. The arithmetic is the same, up to rounding."""
     owners = [model, *model.policy.modules()]
     for optimiser in (value for owner in owners for value in vars(owner).values()):
@@ -83,7 +85,7 @@ def fuse_optimisers(model: Any) -> None:
                     group[way] = True
 
 
-def _check_names(kind: type, settings: Mapping[str, Any]) -> None:
+def _check_names(kind: type, settings: Settings) -> None:
     known = [name for name in inspect.signature(kind).parameters if name not in _NOT_SETTINGS]
     for name in settings:
         if name in _NOT_SETTINGS:

@@ -7,6 +7,8 @@ from typing import Any
 
 from goliq_gym.controls import Controls
 
+Settings = dict[str, Any]  # A learner's keywords: numbers, names, schedules and nested keywords.
+
 
 @cache
 def suites() -> dict[str, Any]:
@@ -28,7 +30,7 @@ def suites_for(controls: Controls) -> list[str]:
     return sorted(suites(), key=fit, reverse=True)
 
 
-def tuned_settings(learner: str, controls: Controls) -> dict[str, Any]:
+def tuned_settings(learner: str, controls: Controls) -> Settings:
     """A learner's settings, from the suite that fits best among those on which it was tuned."""
     tuned = (suites()[name]["learners"] for name in suites_for(controls))
     return dict(next(learners[learner]["best"] for learners in tuned if learner in learners))

@@ -1,7 +1,5 @@
 """Simultaneous perturbation stochastic approximation (Spall, 1992), from rewards alone."""
 
-from typing import Any
-
 import numpy as np
 
 from goliq_agents import Agent, View
@@ -47,12 +45,14 @@ class SPSA(Agent):
         return signs, self._settings["perturbation"] / pair**_PERTURBATION_DECAY
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The start, and then each pair's two sides in turn."""
         if self.cycle == 0:
             return self.exploit(observations)
         signs, size = self._perturbation()
         return (self.exploit(observations) + (size if self.cycle % 2 else -size) * signs).clip(-1, 1)
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Keep a pair's first reward, and step after its second."""
         if self.cycle % 2:
             self.first_reward = rewards.copy()
         elif self.cycle:
@@ -65,5 +65,6 @@ class SPSA(Agent):
             self.mu, self.price = self.view.point_at(actions)
         self.cycle += 1
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
+        """All the settings, so that a later tuning does not change a saved agent."""
         return {"settings": self._settings}
