@@ -2,6 +2,7 @@
 
     python benchmarks/tune.py families
     python benchmarks/tune.py pool spsa ppo
+    python benchmarks/tune.py pool sac --trials 6
 
 The search starts from the settings of the presets. Half of its trials are drawn at random, and half change one or two
 values of the best so far. Then it widens: while a value of the best is the highest or the lowest that was tried, it
@@ -125,9 +126,9 @@ def beyond_edges(space: dict[str, Ladder], trials: list[dict]) -> list[dict]:
     return [best | {name: value} for name in space for value in space[name].beyond(best[name], tried[name])]
 
 
-def proposals(learner: str, trials: list[dict], first: dict | None) -> Iterator[dict]:
-    """What to try next, as ``trials`` grows."""
-    _, budget, space = LEARNERS[learner]
+def proposals(learner: str, trials: list[dict], first: dict | None, limit: int | None) -> Iterator[dict]:
+    """What to try next, as ``trials`` grows. A ``limit`` replaces the learner's budget, and leaves no room to widen."""
+    budget, space = limit or LEARNERS[learner].trials, LEARNERS[learner].space
     if first and not trials:
         yield first
     for attempt in range(100 * budget):
@@ -137,7 +138,7 @@ def proposals(learner: str, trials: list[dict], first: dict | None) -> Iterator[
         settings = draw(space, np.random.default_rng(attempt), best and best["settings"])
         if all(trial["settings"] != settings for trial in trials):
             yield settings
-    while wider := beyond_edges(space, trials):
+    while not limit and (wider := beyond_edges(space, trials)):
         yield wider[0]
 
 
@@ -152,13 +153,13 @@ def store(name: str, learner: str, trials: list[dict]) -> None:
         write_atomically(FILE, re.sub(r"\n {6,}|\n {5}(?=\})", " ", to_json(document)) + "\n")
 
 
-def tune(name: str, learner: str, again: bool) -> None:
+def tune(name: str, learner: str, again: bool, limit: int | None) -> None:
     document = json.loads(FILE.read_text())
     trials = [] if again else document.get(name, {}).get("learners", {}).get(learner, {}).get("trials", [])
     if any("shares" not in trial for trial in trials):
         raise SystemExit(f"the trials of {learner} on {name} cannot be resumed; replace them with --again")
     first = document["presets"]["learners"].get(learner, {}).get("best")
-    for settings in proposals(learner, trials, first):
+    for settings in proposals(learner, trials, first, limit):
         start = time.process_time()
         trials.append(run_trial(learner, settings, SUITES[name], best_of(trials)))
         print(learner, len(trials), f"{time.process_time() - start:.0f} s", trials[-1], flush=True)
@@ -166,12 +167,25 @@ def tune(name: str, learner: str, again: bool) -> None:
             store(name, learner, trials)
 
 
+def edges(learner: str, record: dict) -> list[str]:
+    """The settings whose best value is the highest or lowest that was tried. No discount is lower than 0."""
+    ordered = [name for name, ladder in LEARNERS[learner].space.items() if ladder.ordered]
+    best, found = record["best"], []
+    for name in ordered:
+        rungs = LEARNERS[learner].space[name].rungs
+        tried = sorted((trial["settings"][name] for trial in record["trials"]), key=rungs.index)
+        if best[name] in (tried[0], tried[-1]) and (name, best[name]) != ("gamma", 0):
+            found.append(name)
+    return found
+
+
 def print_table() -> None:
-    print("| suite | learner | trials | played to the end | settings |\n|---|---|--:|--:|---|")
+    print("| suite | learner | trials | played to the end | settings, in bold if on an edge |\n|---|---|--:|--:|---|")
     for name, suite in json.loads(FILE.read_text()).items():
         for learner, record in suite["learners"].items():
             finished = sum(trial["score"] is not None for trial in record["trials"])
-            settings = ", ".join(f"{key} {value}" for key, value in record["best"].items())
+            marks = dict.fromkeys(edges(learner, record), "**{}**")
+            settings = ", ".join(marks.get(key, "{}").format(f"{key} {value}") for key, value in record["best"].items())
             print(f"| {name} | `{learner}` | {len(record['trials'])} | {finished} | {settings} |")
 
 
@@ -180,13 +194,16 @@ def main() -> None:
     parser.add_argument("suite", nargs="?", choices=SUITES, help="without one, print the settings in use")
     parser.add_argument("learners", nargs="*", help="by default all")
     parser.add_argument("--again", action="store_true", help="forget the saved trials")
+    parser.add_argument("--trials", type=int, help="stop after this many in all, without widening")
     arguments = parser.parse_args()
+    if arguments.trials is not None and arguments.trials < 1:
+        parser.error("--trials must be at least 1")
     if arguments.suite:
         known = SUITES[arguments.suite].learners
         if unknown := set(arguments.learners) - set(known):
             parser.error(f"unknown learner {unknown.pop()}; choose from {', '.join(known)}")
         for learner in arguments.learners or known:
-            tune(arguments.suite, learner, arguments.again)
+            tune(arguments.suite, learner, arguments.again, arguments.trials)
     print_table()
 
 
