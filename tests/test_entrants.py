@@ -93,6 +93,13 @@ def test_a_function_scores_as_in_a_plain_loop():
     assert results.agents["function"]["protocol"] == "pretrained"
 
 
+def test_an_agent_may_be_labelled_and_a_path_may_hold_an_equals_sign(tmp_path):
+    GOLiQ("mm1").save(path := tmp_path / "step=1.json")
+    results = compare("mm1", f"goliq, paper=goliq, {path}, saved={path}", **TINY)
+    assert list(results.agents) == ["goliq", "paper", str(path), "saved"]
+    assert per_run(results, "paper") == per_run(results, "goliq") == per_run(results, "saved")
+
+
 def test_a_final_decision_may_be_two_numbers():
     results = compare("mm1", {"a": doing(final_decision=lambda *_: (9, 4))}, **TINY)
     assert (per_run(results, "a")["mu"], results.agents["a"]["price"]) == ([9] * 6, 4)

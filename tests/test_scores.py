@@ -116,11 +116,21 @@ def test_the_report_opens_with_the_ranking_and_sets_the_ends_of_the_scale_apart(
     assert bodies == [["goliq", "random"], ["dynamic-optimum (ceiling)", "no-learning (floor)"]] * 4
 
 
+def test_pretrained_agents_stand_beside_the_floor_too():
+    pretrained = str(compare("mm1", ["no-learning", "goliq", centre], cycles=5, runs=2)).split("then frozen")[1]
+    assert re.findall(r"^(centre|goliq|no-learning) ", pretrained, re.MULTILINE) == ["centre", "no-learning"]
+
+
 def test_results_show_their_table_in_a_terminal_a_notebook_and_markdown(several):
     mean = f"{several.agents['random']['regret']['mean']:,.0f}"
     assert re.search(f"^random +{mean} ", repr(several), re.MULTILINE)
     assert f">random</th><td>{mean}</td>" in several._repr_html_()
     assert f"| random | {mean} |" in several.markdown()
+
+
+def test_rounding_error_shows_as_no_regret(several):
+    assert 0 < abs(several.agents["no-learning"]["regret"]["mean"]) < 1e-3
+    assert "| no-learning (floor) | 0 | 0 to 0 | 0% | 0% |" in several.markdown()
 
 
 def test_a_pools_figures_by_hand(tmp_path):

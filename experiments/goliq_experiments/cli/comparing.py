@@ -43,7 +43,8 @@ def compare(
         str | None,
         Option(
             metavar="A,B",
-            help="Built-in names, module:factory, saved agents or models; or all. [default: some that fit]",
+            help="Built-in names, module:factory, saved agents or models, each perhaps as LABEL=AGENT; or all. "
+            "[default: some that fit]",
         ),
     ] = None,
     cycles: Cycles = 1000,

@@ -74,19 +74,28 @@ def resolve_entrants(agents: AgentsLike, **policy_options: object) -> list[Entra
     if isinstance(agents, str):
         agents = [name.strip() for name in agents.split(",") if name.strip()]
     listed = list(agents) if isinstance(agents, Iterable) and not is_policy(agents) else [agents]
-    pairs = list(agents.items()) if isinstance(agents, Mapping) else [(_name(agent), agent) for agent in listed]
+    pairs = list(agents.items()) if isinstance(agents, Mapping) else [_named(agent) for agent in listed]
     names = [str(name) for name, _ in pairs]
     if not names:
         raise ValueError("agents is empty; name at least one, such as goliq")
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two agents are called {repeated[0]!r}; list it once, or give a dict of distinct names")
+        raise ValueError(
+            f"two agents are called {repeated[0]!r}; list it once, or name each with a dict or label=agent"
+        )
     return [_entrant(str(name), agent, policy_options) for name, agent in pairs]
 
 
-def _name(agent: object) -> str:
+def _named(agent: object) -> tuple[str, object]:
+    """An agent with its label. Text may give one as ``label=agent``, unless all of it is a path."""
+    if isinstance(agent, str) and "=" in agent and not Path(agent).exists():
+        label, _, source = (part.strip() for part in agent.partition("="))
+        if not (label and source):
+            raise ValueError(f"write {agent!r} as label=agent, with both parts")
+        return label, source
     if isinstance(agent, str | Path):
-        return str(agent)
-    return agent.name if isinstance(agent, Policy) else getattr(_unwrap(agent), "__name__", type(agent).__name__)
+        return str(agent), agent
+    name = agent.name if isinstance(agent, Policy) else getattr(_unwrap(agent), "__name__", type(agent).__name__)
+    return name, agent
 
 
 def _unwrap(factory: object) -> object:

@@ -34,7 +34,7 @@ def line_up(scenarios: ScenariosLike, agents: AgentsLike, **policy_options: obje
     named = [] if agents is None or is_everyone else resolve_entrants(agents, **policy_options)
     given = [name for name, value in policy_options.items() if value]
     if given and not any(isinstance(entrant.factory, Policy) for entrant in named):
-        raise ValueError(f"{given[0]} is for a model or a function from elsewhere, and none of the agents is one")
+        raise ValueError(f"only a model or a function from elsewhere takes {given[0]}, and none of the agents is one")
     for name, lineup in lineups.items():
         for entrant in named or resolve_entrants(list(BUILT_IN) if is_everyone else _defaults(lineup.world)):
             try:

@@ -39,7 +39,7 @@ class Results:
         try:
             check_results(data)
         except ValueError as error:
-            raise ValueError(f"cannot load {file}: {error}; run the comparison again") from None
+            raise ValueError(f"cannot load {file}: {error}; run the comparison again with --overwrite") from None
         return cls(data)
 
     @property

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from goliq_experiments.reporting.comparison_tables import Entry, labelled
+from goliq_experiments.reporting.comparison_tables import Entry, is_yardstick, labelled
 from goliq_experiments.reporting.figures import line_style, new_figure
-from goliq_experiments.reporting.tables import number, printable, share
+from goliq_experiments.reporting.tables import NEGLIGIBLE_SHARE, number, printable, share
 
 _LONGEST_LABEL = 32
 _PROFILE_POINTS = 500
+_WIDEST_LINEAR_RATIO = 10
 _ROLE_STYLES: dict[str, dict[str, object]] = {
     "floor": {"color": "0.45", "linestyle": (0, (5, 2))},
     "ceiling": {"color": "0.45", "linestyle": (0, (1, 1.5))},
@@ -34,20 +35,22 @@ def _style(described: Entry, name: str) -> dict[str, Any]:
 
 
 def _legend(figure: Figure, lines: Mapping[str, Artist]) -> None:
-    for text, name in zip(
-        figure.legend(lines.values(), [" "] * len(lines), loc="outside right upper").get_texts(), lines, strict=True
-    ):
+    legend = figure.legend(lines.values(), [" "] * len(lines), loc="outside right center")
+    for text, name in zip(legend.get_texts(), lines, strict=True):
         text.set_text(_label(name))  # A label passed in would be dropped if it began with an underscore.
 
 
 def _regret_scale(axes: Axes, direction: str, agents: dict[str, Entry]) -> None:
-    """Regrets span decades and both signs, so the scale is logarithmic away from zero."""
-    sizes = [abs(entry["regret"]["mean"]) for entry in agents.values() if entry["regret"]["mean"]] or [1.0]
-    smallest = max(min(sizes), max(sizes) / 1e4)
-    getattr(axes, f"set_{direction}scale")("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
+    """Where regrets span decades the scale is logarithmic, but for a stretch around zero, as they have both signs."""
+    scored = [entry for entry in agents.values() if not is_yardstick(entry)]
+    sizes = [abs(entry["regret"][key]) for entry in scored for key in ("mean", "p95") if entry["regret"][key]] or [1.0]
     axis = getattr(axes, f"{direction}axis")
+    axis.set_label_text("total regret")
+    if max(sizes) > _WIDEST_LINEAR_RATIO * min(sizes):
+        smallest = max(min(sizes), max(sizes) / 1e4)
+        getattr(axes, f"set_{direction}scale")("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
+        axis.set_label_text("total regret (logarithmic away from 0)")
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-    axis.set_label_text("total regret (logarithmic away from 0)")
     axis.grid(color="0.9")
     axes.set_axisbelow(True)
 
@@ -143,7 +146,7 @@ def profile_figure(scenarios: list[Entry], agents: dict[str, Entry]) -> Figure:
         for name in agents
     }
     sizes = np.abs(np.concatenate(list(shares.values())))
-    typical = np.percentile(sizes[sizes > 0], 20) if sizes.any() else 1.0
+    typical = np.percentile(sizes[sizes > NEGLIGIBLE_SHARE], 20) if sizes.max() > NEGLIGIBLE_SHARE else 1.0
     axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(max(typical, sizes.max() / 1e6))))
     lines = {}
     for name, entry in agents.items():

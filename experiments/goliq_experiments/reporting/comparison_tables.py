@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from goliq_experiments.reporting.tables import Table, number, percent, render, share
+from goliq_experiments.reporting.tables import NEGLIGIBLE_SHARE, Table, number, percent, render, share
 
 PROTOCOLS = {"online": "learning online", "pretrained": "pretrained, then frozen"}
 Entry = dict[str, Any]  # An object in ``results.json``: the whole, a scenario, or an agent in it.
@@ -18,20 +18,31 @@ def _share_span(entry: Entry) -> str:
     return _span(entry["regret_share"]["ci_low"], entry["regret_share"]["ci_high"], share)
 
 
+def is_yardstick(entry: Entry) -> bool:
+    """Whether an agent's regret is, in every run, no more than the rounding of its actions."""
+    shares = entry["per_run"].get("regret_share", [None])
+    return all(value is not None and abs(value) < NEGLIGIBLE_SHARE for value in shares)
+
+
+def _regret(entry: Entry, statistic: str) -> float | None:
+    value = entry["regret"][statistic]
+    return 0.0 if value is not None and is_yardstick(entry) else value
+
+
 def _gap(entry: Entry) -> str:
     return f"{entry['unstable']:.1%} unstable" if entry["unstable"] else percent(entry["gap"], 2)
 
 
 _COLUMNS: dict[str, Callable[[Entry], str]] = {
-    "mean regret": lambda entry: number(entry["regret"]["mean"]),
-    "95% interval": lambda entry: _span(entry["regret"]["ci_low"], entry["regret"]["ci_high"], number),
+    "mean regret": lambda entry: number(_regret(entry, "mean")),
+    "95% interval": lambda entry: _span(_regret(entry, "ci_low"), _regret(entry, "ci_high"), number),
     "mean share": lambda entry: share(entry.get("regret_share", {}).get("mean")),
     # In a family the share is the score, since the members earn different amounts.
     "its 95% interval": lambda entry: _share_span(entry) if "member" in entry["per_run"] else _NOTHING,
     "worst share": lambda entry: share(entry.get("regret_share", {}).get("worst")),
-    "median": lambda entry: number(entry["regret"]["median"]),
-    "IQM": lambda entry: number(entry["regret"]["iqm"]),
-    "95th pct": lambda entry: number(entry["regret"]["p95"]),
+    "median": lambda entry: number(_regret(entry, "median")),
+    "IQM": lambda entry: number(_regret(entry, "iqm")),
+    "95th pct": lambda entry: number(_regret(entry, "p95")),
     "beats goliq": lambda entry: percent(entry["beats_goliq"]),
     "final gap": _gap,
     # Where customers can leave, the service level says what overload does.
@@ -58,8 +69,12 @@ def labelled(name: str, entry: Entry) -> str:
 
 
 def ranked(agents: Mapping[str, Entry], protocol: str) -> dict[str, Entry]:
-    """One protocol's agents that finished, the lowest mean regret first, and then the ceiling and the floor."""
-    finished = {name: entry for name, entry in agents.items() if entry["protocol"] == protocol and "regret" in entry}
+    """One protocol's agents that finished, the lowest mean regret first. The ceiling and the floor end every list."""
+    finished = {
+        name: entry
+        for name, entry in agents.items()
+        if "regret" in entry and (entry["protocol"] == protocol or entry.get("role"))
+    }
     return dict(sorted(finished.items(), key=lambda item: (bool(item[1].get("role")), item[1]["regret"]["mean"])))
 
 
@@ -85,11 +100,11 @@ def scenario_tables(data: Entry, scenario: str) -> dict[str, Table]:
         notes = [f"{name} {entry['status']}: {entry['error']}" for name, entry in own.items() if entry["error"]]
         if any(entry.get("regret_share", {"mean": 0})["mean"] is None for entry in own.values()):
             notes.append("Regret has no share where the yardstick earns nothing.")
-        if protocol == "online":
-            notes += [f"{name} is left out: {reason}" for name, reason in described.get("left_out", {}).items()]
+        if protocol == "online" and described.get("left_out"):
+            notes.append(f"Left out, since they do not fit this scenario: {', '.join(described['left_out'])}.")
         if own:
             title = f"{scenario}: regret after {_steps(data, [described])}, {meaning}"
-            tables[protocol] = _table(title, _COLUMNS, ranked(own, protocol), notes)
+            tables[protocol] = _table(title, _COLUMNS, ranked(described["agents"], protocol), notes)
     return tables
 
 
@@ -142,7 +157,7 @@ def overview_tables(data: Entry) -> list[Table]:
 
 
 def _mean_or_status(entry: Entry | None) -> str:
-    return _NOTHING if entry is None else number(entry["regret"]["mean"]) if "regret" in entry else entry["status"]
+    return _NOTHING if entry is None else number(_regret(entry, "mean")) if "regret" in entry else entry["status"]
 
 
 def all_tables(data: Entry) -> list[Table]:

@@ -8,6 +8,9 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+# Actions are float32, which moves a regret by less than this share of the profit.
+NEGLIGIBLE_SHARE = 1e-7
+
 
 @dataclass(frozen=True)
 class Table:
@@ -33,8 +36,8 @@ def percent(value: float | None, digits: int = 0) -> str:
 
 
 def share(value: float | None) -> str:
-    """A percentage of any size, to three figures."""
-    return "–" if value is None else f"{number(100 * value)}%"
+    """A percentage to three figures."""
+    return "–" if value is None else f"{number(100 * value if abs(value) >= NEGLIGIBLE_SHARE else 0)}%"
 
 
 def printable(name: str) -> str:
