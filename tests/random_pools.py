@@ -10,6 +10,20 @@ from goliq_baselines.pool import ErlangA
 from random_scenarios import log_uniform
 
 CALENDARS = ("flat", "wave", "closed", "weekly", "jagged")
+# A small Markov pool that closes. The stored agents of the tests were built for it.
+SHOP = g.PoolScenario(
+    demand=20,
+    period=1,
+    profile=[0.5, 1, 1.5, 1, 0.4, 0],
+    mean_service=0.5,
+    mean_patience=1,
+    wage=10,
+    holding_cost=10,
+    answer_within=0.1,
+    server_bounds=(0, 30),
+    price_bounds=(15, 15),
+    plan=([5, 6, 6, 6, 5, 2], 15),
+)
 
 
 def random_shape(rng):

@@ -65,9 +65,11 @@ class PoolAdaptive(Agent, form_of=GOLiQAdaptive):
         return (self.abandoned + 1.0) / (self.time_in_queue + 1.0 / self._service_rate())
 
     def begin_episode(self) -> None:
+        """A new day begins, whose level is unknown."""
         self.forecast.begin_day()
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Add the period's counts and times to the estimates. The reward is not read."""
         seen = self.view.decode(observations)
         self.completed += seen.completed
         self.time_in_service += seen.mean_busy
@@ -78,6 +80,7 @@ class PoolAdaptive(Agent, form_of=GOLiQAdaptive):
         self.forecast.add(ended, seen.arrivals, shares, day_ended=seen.period_of_day[0] == 0)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The cheapest decision for the coming period, at the level that it has followed through the day."""
         seen = self.view.decode(observations)
         self.servers, self.price = self._decide(seen, self.forecast.level.estimate(), probe=True)
         return self.view.action_for(self.servers, self.price)

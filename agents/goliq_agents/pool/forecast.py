@@ -46,6 +46,7 @@ class Forecast(Stateful):
             self.begin_day()
 
     def begin_day(self) -> None:
+        """Estimate the profile if that is due, and reset the level. It does nothing before a whole day was seen."""
         periods = len(self.visits)
         if self.periods_seen < periods // self._days or not self.visits @ self._open:
             return

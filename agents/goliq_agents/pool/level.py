@@ -48,6 +48,7 @@ class Level(Stateful):
         return mix(self._weights(), Estimate(self.mean, self.variance))
 
     def variance_between_days(self) -> np.ndarray:
+        """Each run's estimate of the square of ``day_cv``."""
         return (
             (self._weights() * _WITH_PROFILE.between_days).sum(1)
             if self.has_profile

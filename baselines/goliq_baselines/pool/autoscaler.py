@@ -1,7 +1,6 @@
 """The rule of cloud autoscalers."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,10 +53,12 @@ class Autoscaler(PoolRule):
         self.averaged = np.full(self.runs, bool(averaged))
         self._prices = np.array(self.view.optimal_prices)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, float | bool]:
+        """The tuned settings, so that loading tunes nothing."""
         return {"target": float(self.target[0]), "averaged": bool(self.averaged[0])}
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """Servers in proportion to the customers present, within the bounds."""
         seen = self.view.decode(observations)
         present = np.where(self.averaged, seen.mean_busy + seen.mean_queue, seen.busy + seen.queue_length)
         return self.view.action_for(np.ceil(present / self.target), self._prices[seen.period.astype(int)])

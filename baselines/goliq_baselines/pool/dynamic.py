@@ -22,6 +22,7 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
 
     @classmethod
     def form_for(cls, scenario: View | ScenarioLike) -> type[Agent]:
+        """Also refuses a pool that is not Markov, or is too large to solve."""
         from goliq_gym.pool.dynamic import why_unsolvable
 
         form = super().form_for(scenario)
@@ -31,5 +32,6 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
         return form
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The table's decision for the period and the numbers busy and waiting."""
         seen = self.view.decode(observations)
         return self.view.action_for(*self._policy.decide(seen.period, seen.busy, seen.queue_length))

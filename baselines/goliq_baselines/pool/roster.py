@@ -15,6 +15,7 @@ class PoolRule(FixedAgent):
     worlds = ("pool",)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The same as ``exploit``."""
         return self.exploit(observations)
 
 
@@ -30,6 +31,7 @@ class Roster(PoolRule):
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]: ...
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The plan's decision for the coming period."""
         period = self.view.decode(observations).period.astype(int)
         return self.view.action_for(self.planned_servers[period], self.planned_prices[period])
 

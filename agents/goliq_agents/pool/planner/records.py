@@ -70,6 +70,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch() -> Scratch:
+    """Enough for the largest chain and the longest search."""
     return Scratch(
         nodes=np.zeros(MAX_NODES),
         ahead=np.zeros(MAX_NODES),
