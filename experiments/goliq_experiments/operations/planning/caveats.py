@@ -25,10 +25,10 @@ def warnings_about(visits: Visits, model: Model, goal: Goal, check: Check, backt
     if (evidence := int((days.counts * days.seen).any(axis=1).sum())) < _FEW_DAYS:
         warnings.append(f"The forecast rests on {counted(evidence, 'day')}, too few to tell how days vary.")
     longest_day = int(np.count_nonzero(forecast.arrivals, axis=1).max())
-    if longest_day < _FEW_PERIODS and not forecast.is_open.all():
+    if longest_day < _FEW_PERIODS:
         warnings.append(
-            f"The log covers at most {counted(longest_day, 'period')} of a day. A period that it covers in part looks "
-            "quieter than it was, so try a shorter --period."
+            f"A day has at most {counted(longest_day, 'open period')}. Arrivals are taken to be spread evenly over "
+            "each, which hides its peaks, so try a shorter --period."
         )
     if abs(trend := _recent_level(model) - 1) > _NOTABLE_TREND:
         warnings.append(

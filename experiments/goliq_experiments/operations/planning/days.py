@@ -67,4 +67,6 @@ def _is_cut(days: Days, row: int, covered: np.ndarray) -> bool:
     others = (np.arange(days.dates.size) != row) & days.counts.any(axis=1)
     alike = others & (days.weekdays == days.weekdays[row])
     usual = days.counts[alike if alike.any() else others].mean(axis=0) if others.any() else np.zeros(covered.size)
-    return bool(usual @ (1 - covered) > max(SURELY_SOME, 0.02 * usual.sum()))
+    # Doors may open part-way through a long period on every day, so there only a plain shortfall counts.
+    lacking = np.where(covered == 0, usual, np.maximum(usual - 1.5 * days.counts[row], 0) * (covered < 1))
+    return bool(lacking.sum() > max(SURELY_SOME, 0.02 * usual.sum()))

@@ -65,7 +65,7 @@ def parse_goal(target: str | None, max_abandoned: str | float | None, costs: Cos
     if not slash:
         raise ValueError(f"--target is a share and a time, such as 80%/20s; got {target!r}")
     share = parse_share(share_text, "--target's share")
-    if share > 1 - _RAREST:
+    if round(1 - share, 9) < _RAREST:
         raise ValueError(
             f"--target {target} cannot be met: with random arrivals someone may always have to wait. "
             f"Ask for {1 - _RAREST:.1%} or less"
@@ -115,5 +115,7 @@ def parse_period(value: str | float) -> int:
     if seconds < SHORTEST_PERIOD and (seconds == 0 or DAY % seconds == 0):
         raise ValueError(f"--period {value} is too short to staff; the shortest is {duration(SHORTEST_PERIOD)}")
     if DAY % seconds or seconds % MINUTE:
-        raise ValueError(f"--period {value} does not divide the day into whole minutes; try 15min, 20min, 30min or 1h")
+        raise ValueError(
+            f"--period {value} does not divide the day into equal periods of whole minutes; try 15min, 20min, 30min or 1h"
+        )
     return int(seconds)

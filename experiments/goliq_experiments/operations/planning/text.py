@@ -17,7 +17,8 @@ def answer(result: Plan) -> str:
         what_if = f"With {100 * abs(result.demand - 1):.4g}% {'more' if result.demand > 1 else 'less'} demand: "
     amount = f"{hours(best.server_hours)} server-hours a {result.cycle}"
     if goal.for_profit:
-        sentence = f"{amount} earn the most: a profit of {money(best.profit or 0)} a {result.cycle}."
+        verb = "earn the most: a profit of" if money_title(result) == "profit" else "cost the least, all told:"
+        sentence = f"{amount} {verb} {money(result, best.profit or 0)} a {result.cycle}."
     else:
         sentence = f"{amount} meet the target of {goal} in every open period."
     day = "" if peak.weekday is None else f" on {WEEKDAYS[peak.weekday]}"
@@ -65,14 +66,21 @@ def rosters(result: Plan) -> dict[str, Roster]:
 
 def plain_text(result: Plan) -> str:
     header = ["", f"hours a {result.cycle}", f"within {duration(result.goal.within)}", "mean wait", "left"]
-    rows = [header + ["profit"] * (result.plan.profit is not None)]
+    rows = [header + [money_title(result)] * (result.plan.profit is not None)]
     for name, roster in rosters(result).items():
-        profit = [] if roster.profit is None else [money(roster.profit)]
+        profit = [] if roster.profit is None else [money(result, roster.profit)]
         rows.append([name, hours(roster.server_hours), *figure_cells(roster), *profit])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     return "\n".join([answer(result), "", *lines, "", check_sentence(result), backtest_sentence(result)])
 
 
-def money(amount: float) -> str:
+def money_title(result: Plan) -> str:
+    """Without a price there is no income, and a profit below zero is shown as a cost."""
+    return "profit" if result.goal.costs and result.goal.costs.price else "cost"
+
+
+def money(result: Plan, profit: float) -> str:
+    """A profit as it stands under ``money_title``."""
+    amount = profit if money_title(result) == "profit" else -profit
     return f"{amount:,.{0 if abs(amount) >= 100 else 2}f}" if math.isfinite(amount) else "unknown"
