@@ -1,10 +1,14 @@
 """Made-up call logs from a plain simulation with known rates, staffing and patience. Times are in seconds."""
 
 import heapq
+import tempfile
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from goliq_experiments import plan
 
 MONDAY = pd.Timestamp("2026-03-02")
 OFFICE = dict(zip(range(8, 18), [40, 85, 110, 100, 70, 75, 90, 80, 55, 30], strict=True))
@@ -47,7 +51,14 @@ class Centre:
             {
                 "called": MONDAY + pd.to_timedelta(arrivals.round(3), "s").round("ms"),
                 "queued": np.minimum(waits, patiences).round(3),
-                "talked": np.where(left, np.nan, talks.round(3) + 0.001),
+                "talked": np.where(left, np.nan, np.maximum(talks.round(3), 0.001)),
                 "outcome": np.where(left, "gone", "served"),
             }
         )
+
+
+def planned(log, columns=COLUMNS, **options):
+    """A quick plan from a table."""
+    with tempfile.TemporaryDirectory() as folder:
+        log.to_csv(path := Path(folder, "calls.csv"), index=False)
+        return plan(path, **{"effort": 0.04, **columns, **options})

@@ -20,6 +20,8 @@ _SIZE = 0.4
 
 @dataclass(frozen=True)
 class ReplayedDay:
+    """A later date: its arrivals, those that the earlier days led one to expect, and what they got."""
+
     date: str
     arrivals: int
     forecast: float

@@ -15,6 +15,7 @@ _NOTABLE_TREND, _NOTABLE_SHARE = 0.15, 0.02
 
 
 def warnings_about(visits: Visits, model: Model, goal: Goal, check: Check, backtest: Backtest | None) -> list[str]:
+    """Reasons to trust the plan less, as sentences."""
     forecast, warnings = model.forecast, list(check.problems)
     if backtest and not backtest.held:
         warnings.append(
@@ -64,6 +65,7 @@ def _recent_level(model: Model) -> float:
 
 
 def notes_about(visits: Visits, model: Model, check: Check) -> list[str]:
+    """What was assumed, guessed or left out, as sentences."""
     patience, notes = model.patience, []
     if not visits.anyone_waited:
         notes.append(

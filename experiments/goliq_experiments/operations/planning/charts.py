@@ -17,6 +17,7 @@ _WIDTH = 8.6
 
 
 def draw_charts(result: Plan, model: Model) -> dict[str, str]:
+    """Data URLs by the chart's name. There is no check chart where nobody waited."""
     with styled():
         figures = {
             "roster": _roster(result, model),

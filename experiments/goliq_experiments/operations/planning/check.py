@@ -20,6 +20,8 @@ _BLOCK = 30 * MINUTE
 
 @dataclass(frozen=True)
 class CheckedDay:
+    """One date's figures in the log, and in its replay."""
+
     date: str
     arrivals: int
     observed: Figures

@@ -29,17 +29,21 @@ class Days:
 
     @property
     def weekdays(self) -> np.ndarray:
+        """0 for Monday; always 0 in a log with no calendar."""
         return (self.dates + FIRST_WEEKDAY) % 7 if self.dated else np.zeros_like(self.dates)
 
     @property
     def whole(self) -> np.ndarray:
+        """Which dates count as evidence from midnight to midnight."""
         return np.asarray((self.seen == 1).all(axis=1))
 
     @property
     def period(self) -> int:
+        """In seconds."""
         return DAY // self.counts.shape[1]
 
     def only(self, rows: np.ndarray | slice) -> "Days":
+        """Some of the dates."""
         return dataclasses.replace(self, dates=self.dates[rows], counts=self.counts[rows], seen=self.seen[rows])
 
 

@@ -27,6 +27,7 @@ class Patience:
 
     @property
     def mean(self) -> float:
+        """In seconds; infinite if nobody leaves."""
         return float(self.table.mean())
 
 
@@ -44,6 +45,7 @@ def service_table(services: np.ndarray) -> np.ndarray:
 
 
 def exponential_patience(mean: float, source: str) -> Patience:
+    """Quantiles of an exponential, scaled to have exactly this mean."""
     table = -np.log1p(-_LEVELS)
     return Patience(table * mean / table.mean(), source, 0.0, 1.0, mean)
 

@@ -35,10 +35,12 @@ class Forecast:
 
     @property
     def period(self) -> int:
+        """In seconds."""
         return DAY // self.arrivals.shape[1]
 
     @property
     def weekly(self) -> bool:
+        """Whether weekdays differ, so that the cycle is a week."""
         return len(self.arrivals) > 1
 
     @property
@@ -64,6 +66,7 @@ class Forecast:
 
 
 def fit_forecast(days: Days) -> Forecast:
+    """Set odd days aside, group the weekdays, smooth each group's rates, and measure what varies beyond them."""
     days = without_odd_days(days)
     notes, working, logged = list(days.notes), _working_weekdays(days), set(days.weekdays.tolist())
     shapes = group_weekdays(days, working)

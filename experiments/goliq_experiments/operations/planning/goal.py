@@ -25,6 +25,7 @@ class Costs:
 
     @property
     def reward_service(self) -> bool:
+        """Whether serving sooner earns or saves anything."""
         return bool(self.price or self.holding_cost or self.abandonment_cost)
 
 
@@ -39,6 +40,7 @@ class Goal:
 
     @property
     def for_profit(self) -> bool:
+        """Whether there is no target to meet."""
         return self.share is None and self.max_abandoned is None
 
     def __str__(self) -> str:
@@ -48,6 +50,7 @@ class Goal:
 
 
 def parse_goal(target: str | None, max_abandoned: str | float | None, costs: Costs | None) -> Goal:
+    """With no target given, costs that reward service make profit the goal, and otherwise it is 80%/20s."""
     cap = None if max_abandoned is None else parse_share(max_abandoned, "--max-abandoned")
     if cap is not None and cap < _RAREST:
         raise ValueError(
@@ -77,6 +80,7 @@ def parse_goal(target: str | None, max_abandoned: str | float | None, costs: Cos
 
 
 def parse_costs(**given: float | None) -> Costs | None:
+    """Checked costs from those of ``Costs``' fields that are not None, or None if there are none."""
     flags = {name: "--" + name.replace("_", "-") for name in given}
     values = {
         name: check_number(value, flags[name], at_least=1 if name == "overtime" else 0, at_most=1e12)
@@ -111,11 +115,10 @@ def parse_time(value: str | float, flag: str) -> float:
 
 
 def parse_period(value: str | float) -> int:
+    """Whole seconds that divide the day."""
     seconds = round(parse_time(value, "--period"), 6)
     if seconds < SHORTEST_PERIOD and (seconds == 0 or DAY % seconds == 0):
         raise ValueError(f"--period {value} is too short to staff; the shortest is {duration(SHORTEST_PERIOD)}")
     if DAY % seconds or seconds % MINUTE:
-        raise ValueError(
-            f"--period {value} does not divide the day into equal periods of whole minutes; try 15min, 20min, 30min or 1h"
-        )
+        raise ValueError(f"--period {value} does not divide the day, in whole minutes; try 15min, 20min, 30min or 1h")
     return int(seconds)

@@ -21,15 +21,19 @@ _SERVICES_TO_FORGET = 10  # After this many mean service times, a queue hardly d
 
 @dataclass(frozen=True)
 class Model:
+    """``services`` is a sorted table of equally likely service times, in seconds."""
+
     forecast: Forecast
     services: np.ndarray
     patience: Patience
 
     @property
     def mean_service(self) -> float:
+        """In seconds."""
         return float(self.services.mean())
 
     def with_demand(self, factor: float) -> "Model":
+        """The same system with all arrivals multiplied by ``factor``."""
         forecast = dataclasses.replace(self.forecast, arrivals=factor * self.forecast.arrivals)
         return dataclasses.replace(self, forecast=forecast)
 
@@ -38,7 +42,7 @@ class Model:
         forecast = self.forecast
         twins, is_open = (values.reshape(forecast.arrivals.shape) for values in (forecast.twins, forecast.is_open))
         day_before = np.roll(np.where(is_open[:, -1], twins[:, 0] + 1, 0), 1)[:, None]
-        early = np.arange(twins.shape[1]) * forecast.period < _SERVICES_TO_FORGET * self.mean_service
+        early = np.arange(forecast.arrivals.shape[1]) * forecast.period < _SERVICES_TO_FORGET * self.mean_service
         labels = twins + twins.size * day_before * (early & np.logical_and.accumulate(is_open, axis=1))
         return np.unique(labels.ravel(), return_inverse=True)[1]
 

@@ -24,7 +24,7 @@ def without_odd_days(days: Days) -> Days:
             note = f"The forecast leaves out {counted(rows.sum(), 'day')} {what}: {_listed(days, rows)}."
             days = dataclasses.replace(days, seen=days.seen * ~rows[:, None], notes=(*days.notes, note))
     notes, holes = list(days.notes), _holes(days)
-    if (rows := holes.any(axis=1)).any():
+    if (rows := np.asarray(holes.any(axis=1))).any():
         notes.append(
             f"The forecast leaves out the empty hours of {counted(rows.sum(), 'day')}, taken as closed early, opened "
             f"late or not logged: {_listed(days, rows)}."

@@ -30,9 +30,11 @@ class Planner:
     played: Callable[[], None]
 
     def sample(self, model: Model, size: float = 1.0) -> Sample:
+        """New customers. ``size`` is a factor on the usual number."""
         return Sample(model, self.goal.within, CUSTOMERS * self.effort * size, self.rng)
 
     def best_roster(self, model: Model, size: float = 1.0) -> np.ndarray:
+        """The servers for each period of the cycle: found roughly on a small sample, then refined on a large one."""
         goal = self.goal
         # Long services need more plays, since fewer periods can be changed at once. Each play is then smaller.
         size *= 3 / (1 + sum(reach(model, goal)))

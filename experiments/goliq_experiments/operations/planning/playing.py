@@ -9,6 +9,8 @@ from goliq_gym.pool.replay import Crowd, Outcome
 
 
 class Customers(NamedTuple):
+    """Seconds, in order of arrival."""
+
     arrivals: np.ndarray
     services: np.ndarray
     patiences: np.ndarray
@@ -40,6 +42,7 @@ def crowd_of(customers: Customers, starts: np.ndarray) -> Crowd:
 
 
 def meet(crowd: Crowd, servers: np.ndarray) -> Outcome:
+    """Play one number of servers for each period. At least one stays at the end, so that everyone is served."""
     return crowd.meet(np.append(servers[:-1], max(1, servers[-1])))
 
 

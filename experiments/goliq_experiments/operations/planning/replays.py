@@ -30,9 +30,11 @@ class Daily:
     sums: np.ndarray
 
     def total(self) -> Figures:
+        """Over all customers, so that busy dates weigh more."""
         return Figures(*(self.sums.sum(axis=1) / self.arrivals.sum()).tolist())
 
     def by_day(self) -> list[Figures]:
+        """In the order of ``dates``."""
         return [Figures(*figures) for figures in (self.sums / self.arrivals).T.tolist()]
 
 
@@ -46,6 +48,7 @@ def _daily(visits: Visits, waits: np.ndarray, left: np.ndarray, within: float) -
 
 
 def observed(visits: Visits, within: float) -> Daily:
+    """What the log itself records. ``within`` is the target's time in seconds."""
     daily = _daily(visits, np.zeros(visits.left.size) if visits.wait is None else visits.wait, visits.left, within)
     if visits.wait is None:
         daily.sums[int(visits.left.any()) :] = np.nan
@@ -67,6 +70,7 @@ def replayed(visits: Visits, model: Model, staffing: Staffing, within: float, rn
 
 
 def in_opening_hours(visits: Visits, forecast: Forecast) -> np.ndarray:
+    """Which customers came in a period that the forecast has as open."""
     dates, seconds = np.divmod(np.floor(visits.arrival).astype(int), DAY)
     is_open = forecast.on(np.arange(dates[0], dates[-1] + 1), forecast.is_open)
     return np.asarray(is_open[dates - dates[0], seconds // forecast.period])

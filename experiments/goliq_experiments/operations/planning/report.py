@@ -16,6 +16,7 @@ from goliq_gym.support.files import to_json, write_atomically
 
 
 def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path) -> None:
+    """Write the four files into ``folder``. ``model`` is the fit before any what-if."""
     write_csv(folder / "plan.csv", _roster_table(result))
     write_atomically(folder / "plan.json", to_json(result.summary()) + "\n")
     save_scenario(result.scenario, folder / "scenario.toml", scenario_comment)

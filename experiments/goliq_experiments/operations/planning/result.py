@@ -80,6 +80,7 @@ class Plan:
 
 
 def describe_fit(log_name: str, visits: Visits, model: Model) -> Fitted:
+    """The model in a few figures, for the JSON document and the page."""
     forecast, patience, services = model.forecast, model.patience, visits.service[~visits.left]
     kinds = []
     for group in sorted(forecast.groups):

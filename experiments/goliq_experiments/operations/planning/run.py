@@ -119,14 +119,14 @@ def plan(
         checker, searcher, valuer, backtester = (Planner(goal, most, effort, rng, played) for rng in streams)
         begin("reading")
         visits = read_visits(log, options, left)
-        staffing = infer_staffing(visits, seconds) if servers is None else given_staffing(servers, visits)
+        given = None if servers is None else given_staffing(servers, visits, options.date_order)
         days = count_days(visits.arrival, seconds, visits.dated, options.closings)
         fitted = fit_model(visits, days, mean_patience)
         model = fitted.with_demand(demand)
         _check_size(model if demand > 1 else fitted, goal)
 
         begin("checking")
-        staffing = staffing if servers is None else after_closing(staffing, fitted.forecast)
+        staffing = infer_staffing(visits, seconds) if given is None else after_closing(given, fitted.forecast)
         textbook = erlang_c_roster(fitted, goal)
         check = check_model(visits, staffing, servers is not None, checker.sample(fitted, ROUGH), textbook, checker.rng)
 

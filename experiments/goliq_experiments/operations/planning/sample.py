@@ -8,14 +8,17 @@ from scipy import special
 from goliq_experiments.operations.planning.goal import Costs
 from goliq_experiments.operations.planning.model import Model
 from goliq_experiments.operations.planning.playing import Customers, crowd_of, latest_shift, meet, summed
-from goliq_experiments.operations.planning.words import HOUR
+from goliq_experiments.operations.planning.words import DAY, HOUR
 
 FEWEST_CYCLES = 20
+_SERVICES_TO_WARM_UP = 6
 _CUSTOMERS_PER_PERIOD = 3  # Even an empty period takes about as long to simulate as this many customers.
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A simulated value and its standard error."""
+
     value: np.ndarray
     error: np.ndarray
 
@@ -59,10 +62,12 @@ class Tally:
             return Estimate(np.maximum(ratio + pooled(residuals.sum(axis=0)) / total, 0).ravel(), error.ravel())
 
     def per_cycle(self, sums: np.ndarray) -> Estimate:
+        """The mean total of ``sums`` in a day or week."""
         cycles = len(sums)
         return Estimate(sums.sum() / cycles, np.sqrt(_variance_of_sum(sums.sum(axis=2)).sum()) / cycles)
 
     def profit(self, servers: np.ndarray, period: float, costs: Costs) -> np.ndarray:
+        """Shaped like the sums. ``period`` is in seconds."""
         paid = servers.reshape(self.arrivals.shape[1:]) * period + costs.overtime * self.overtime
         earned = costs.price * (self.arrivals - self.left) - costs.abandonment_cost * self.left
         return np.asarray(earned - (costs.wage * paid + costs.holding_cost * self.waiting) / HOUR)
@@ -74,7 +79,7 @@ def _variance_of_sum(values: np.ndarray) -> np.ndarray:
 
 
 class Sample:
-    """About ``customers`` of them, in whole cycles that follow each other after one that warms the queue up."""
+    """About ``customers`` of them, in whole cycles that follow each other after some that warm the queue up."""
 
     def __init__(self, model: Model, within: float, customers: float, rng: np.random.Generator) -> None:
         forecast = model.forecast
@@ -85,8 +90,9 @@ class Sample:
         # Each day of the cycle gets one factor from each of as many equally likely slices as there are cycles.
         days = len(forecast.arrivals)
         slices = rng.permuted(np.tile(np.arange(self.cycles)[:, None], days), axis=0)
-        self._order = np.argsort(slices, axis=0) + 1
-        levels = np.vstack([rng.random(days), (slices + rng.random(slices.shape)) / self.cycles])
+        warm_up = 1 + int(_SERVICES_TO_WARM_UP * model.mean_service / (days * DAY))
+        self._order, self._played = np.argsort(slices, axis=0) + warm_up, self.cycles + warm_up
+        levels = np.vstack([rng.random((warm_up, days)), (slices + rng.random(slices.shape)) / self.cycles])
         variance = forecast.variation**2
         factors = variance * special.gammaincinv(1 / variance, levels) if variance else np.ones(levels.shape)
 
@@ -100,13 +106,13 @@ class Sample:
         services, patiences = (rng.choice(table, arrivals.size) for table in (model.services, model.patience.table))
         surplus = summed(services, self._bounds) - means * model.mean_service
         self._surplus = surplus + min(1.0, model.mean_service / forecast.period) * np.roll(surplus, 1)
-        self._is_open = np.tile(forecast.is_open, self.cycles + 1)
+        self._is_open = np.tile(forecast.is_open, self._played)
         self._shift, self._like = latest_shift(self._is_open), model.like_periods()
         self._crowd = crowd_of(Customers(arrivals, services, patiences), np.arange(counts.size + 1) * forecast.period)
 
     def play(self, servers: np.ndarray) -> Tally:
         """Play a roster, which has the servers of each period of the cycle, and none when closed."""
-        shift, roster = self._shift, np.tile(servers, self.cycles + 1)[self._shift]
+        shift, roster = self._shift, np.tile(servers, self._played)[self._shift]
         outcome = meet(self._crowd, np.append(roster, roster[-1]))
         waits, left = outcome.waits, outcome.left
         sums = [summed(values, self._bounds) for values in ((waits <= self.within) & ~left, left, waits)]

@@ -31,6 +31,7 @@ def implied_costs(servers: np.ndarray, sample: Sample, wage: float) -> Costs:
 
 
 def as_scenario(model: Model, servers: np.ndarray, costs: Costs, within: float, most: int, unit: str) -> PoolScenario:
+    """Times and rates are in ``unit``. ``servers`` become the yardstick, and ``most`` bounds them."""
     forecast, patience, seconds = model.forecast, model.patience, SECONDS_IN[unit]
     rates = forecast.arrivals.ravel() * seconds / forecast.period
     usual_rate = float(f"{rates[rates > 0].mean():.6g}")
@@ -72,6 +73,7 @@ def _with_closing_shift(model: Model, servers: np.ndarray) -> np.ndarray:
 
 
 def scenario_comment(log_name: str, model: Model, goal: Goal, demand: float, verdict: str, unit: str) -> str:
+    """The head of scenario.toml: which of its values are measured, and which assumed."""
     forecast, patience, costs = model.forecast, model.patience, goal.costs
     paragraphs = [
         f"Written by goliq plan from {log_name}. The unit of time is the {unit}; samples are shapes, scaled to their "

@@ -80,6 +80,7 @@ class Search:
         self.fewest = np.clip(np.floor(served * self.load), 1, self.most).astype(int) * self.is_open
 
     def first_guess(self) -> np.ndarray:
+        """The square-root rule on the offered load."""
         return self._allowed(np.ceil(self.load + np.sqrt(self.load)).astype(int))
 
     def bracket(self, servers: np.ndarray, boldness: float, margin: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from goliq_experiments.operations.planning.words import WEEKDAYS, counted, durat
 
 
 def answer(result: Plan) -> str:
+    """The hours and the peak, in a sentence or two."""
     best, goal = result.plan, result.goal
     peak = max(best.periods, key=lambda period: (period.servers, period.arrivals))
     what_if = ""
@@ -32,6 +33,7 @@ def answer(result: Plan) -> str:
 
 
 def check_sentence(result: Plan) -> str:
+    """Whether the model fits, with the figures if it does."""
     check = result.check
     if check.verdict == MISFITS:
         return "The model does not fit this log. Take the plan as a rough guide only."
@@ -47,6 +49,7 @@ def check_sentence(result: Plan) -> str:
 
 
 def backtest_sentence(result: Plan) -> str:
+    """The promise against the delivery, or why there is no back-test."""
     if not (test := result.backtest):
         return f"There is no back-test: {result.no_backtest}."
     return (
@@ -57,14 +60,17 @@ def backtest_sentence(result: Plan) -> str:
 
 
 def figure_cells(figures: Figures | Roster) -> list[str]:
+    """The service level, the mean wait and the share who left, as text."""
     return [percent(figures.service_level), duration(figures.mean_wait), percent(figures.abandoned)]
 
 
 def rosters(result: Plan) -> dict[str, Roster]:
+    """The three rosters by their titles."""
     return {"This plan": result.plan, "Erlang C": result.erlang_c, "Logged staffing": result.logged}
 
 
 def plain_text(result: Plan) -> str:
+    """What the command prints."""
     header = ["", f"hours a {result.cycle}", f"within {duration(result.goal.within)}", "mean wait", "left"]
     rows = [header + [money_title(result)] * (result.plan.profit is not None)]
     for name, roster in rosters(result).items():

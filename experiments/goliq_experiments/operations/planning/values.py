@@ -51,6 +51,7 @@ class Roster:
 
     @property
     def servers(self) -> np.ndarray:
+        """For each period of the cycle."""
         return np.array([period.servers for period in self.periods])
 
 
@@ -65,11 +66,13 @@ class CurvePoint:
 
 
 def curve_point(target: float, servers: np.ndarray, sample: Sample) -> CurvePoint:
+    """Play a quick roster, made for ``target``, on the sample."""
     tally, hours = sample.play(servers), float(servers.sum() * sample.model.forecast.period / HOUR)
     return CurvePoint(target, hours, *(float(tally.per_customer(sums).value) for sums in (tally.answered, tally.left)))
 
 
 def value_of(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
+    """Play a roster on the sample. ``shrinkage`` only converts its servers to people rostered."""
     forecast, tally = sample.model.forecast, sample.play(servers)
     sums = {"abandoned": tally.left, "mean_wait": tally.waiting, "service_level": tally.answered}
     estimates = {name: tally.per_customer(values) for name, values in sums.items()}

@@ -49,20 +49,24 @@ class Visits:
 
     @property
     def anyone_waited(self) -> bool:
+        """A column of nothing but zeros says no more than no column."""
         return self.wait is not None and bool(self.wait.any())
 
     def only(self, rows: np.ndarray) -> "Visits":
+        """These rows, given as a mask or as positions."""
         wait = None if self.wait is None else self.wait[rows]
         return dataclasses.replace(
             self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows]
         )
 
     def without(self, rows: np.ndarray, noun: str, why: str) -> "Visits":
+        """Leave out the rows of a mask, with a note of how many and why."""
         if not rows.any():
             return self
         return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
 
     def noting(self, note: str) -> "Visits":
+        """With one more note for the reader."""
         return dataclasses.replace(self, notes=(*self.notes, note))
 
 
@@ -162,3 +166,8 @@ def _check_size(visits: Visits) -> None:
         )
     if (served := int(np.sum(~visits.left))) < FEWEST_SERVED:
         raise ValueError(f"it has {counted(served, 'served customer')}, and a plan needs at least {FEWEST_SERVED}")
+    if 5 * (mean := float(np.nanmean(visits.service))) > span:
+        raise ValueError(
+            f"its services last {duration(mean)} on average, too long for a log of {duration(span)}; check the unit "
+            "of the service times (--unit), or give a longer log"
+        )

@@ -11,6 +11,7 @@ _LISTED = 5
 
 
 def time_of_day(seconds: float) -> str:
+    """Seconds since midnight as 07:30."""
     hours, minutes = divmod(round(seconds / MINUTE), 60)
     return f"{hours:02}:{minutes:02}"
 
@@ -23,6 +24,7 @@ def date_text(date: int, dated: bool) -> str:
 
 
 def duration(seconds: float | None) -> str:
+    """In seconds, minutes or hours, whichever reads best."""
     if seconds is None or math.isnan(seconds):
         return "unknown"
     if math.isinf(seconds):
@@ -35,20 +37,24 @@ def duration(seconds: float | None) -> str:
 
 
 def percent(share: float | None, digits: int = 1) -> str:
+    """A fraction as 12.3%."""
     return "unknown" if share is None or math.isnan(share) else f"{100 * share:.{digits}f}%"
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, in the plural if need be."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some(items: Iterable[str]) -> str:
+    """The first few items, and how many more there are."""
     listed = list(items)
     more = f" and {len(listed) - _LISTED:,} more" if len(listed) > _LISTED else ""
     return ", ".join(listed[:_LISTED]) + more
 
 
 def weekday_names(weekdays: Iterable[int]) -> str:
+    """Numbers from 0 for Monday as names, short ones if there are several."""
     days = sorted(weekdays)
     if len(days) == len(WEEKDAYS):
         return "Every day"
@@ -56,4 +62,5 @@ def weekday_names(weekdays: Iterable[int]) -> str:
 
 
 def hours(count: float) -> str:
+    """To a tenth, with no trailing zero."""
     return f"{count:,.1f}".removesuffix(".0")

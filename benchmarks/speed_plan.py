@@ -1,0 +1,48 @@
+"""The time and memory of ``goliq plan``, as a command, on made-up logs of a fortnight and of a year."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from timing import Row
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from call_logs import FLAGS, Centre
+from helpers import GOLIQ
+
+_SHAPE = dict(zip(range(7, 24), [4, 9, 11, 12, 11, 10, 11, 11, 11, 11, 9, 7, 6, 6, 5, 4, 3], strict=True))
+
+
+def write_log(path: Path, days: int, scale: float) -> int:
+    """Saturdays are short and Sundays quiet, so that the plan is for a week. Returns the number of calls."""
+    calls = {hour: scale * count for hour, count in _SHAPE.items()}
+    weekend = {5: {hour: calls[hour] for hour in range(7, 14)}, 6: {hour: calls[hour] / 2 for hour in calls}}
+    other_days = {day: weekend[day % 7] for day in range(days) if day % 7 in weekend}
+    log = Centre(calls, other_days, agents=round(0.65 * scale), day_cv=0.12).log(days)
+    log.assign(called=log.called.dt.round("s")).round({"queued": 0, "talked": 0}).to_csv(path, index=False)
+    return len(log)
+
+
+def measure(log: Path) -> tuple[float, float]:
+    """The command's seconds and its peak memory in GB."""
+    start = time.perf_counter()
+    command = [*GOLIQ, "plan", log.name, *FLAGS, "--left=outcome=gone"]
+    process = subprocess.Popen(command, cwd=log.parent, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def rows() -> list[Row]:
+    found = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, days, scale, target in ("fortnight", 14, 10, "under 20 s"), ("year", 365, 23, "under 120 s and 2 GB"):
+            calls = write_log(log := Path(folder, f"{name}.csv"), days, scale)
+            seconds, memory = measure(log)
+            found.append((f"`goliq plan` on a {name} of {calls:,} calls", f"{seconds:.1f} s, {memory:.2f} GB", target))
+    return found
