@@ -51,6 +51,18 @@ def vec_loop(model, wrap=lambda venv: venv, scenario="mm1", single=lambda env: e
     return totals
 
 
+def held_still(file):
+    """A wrapper of a VecEnv, with these saved statistics."""
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    def wrap(venv):
+        normaliser = VecNormalize.load(file, venv)
+        normaliser.training = False
+        return normaliser
+
+    return wrap
+
+
 def assert_scores(policy, expected, scenario="mm1"):
     if hasattr(policy, "check"):
         policy.check(scenario)

@@ -19,7 +19,7 @@ from goliq_baselines.sb3_adapter import VecRunningMeans
 from goliq_experiments import Results, compare, evaluate
 from goliq_experiments.cli import app
 from goliq_experiments.seeds import Purpose, derive_seed
-from plain_loops import RUNS, STEPS, loop, vec_loop
+from plain_loops import RUNS, STEPS, held_still, loop, vec_loop
 from policy_examples import Smoothed, acting, make, rule, trained
 
 SIZE = {"runs": RUNS, "cycles": STEPS}
@@ -30,15 +30,6 @@ def assert_means(results, expected):
     for agent in results.agents.values():
         assert (agent["status"], agent["protocol"]) == ("ok", "pretrained")
         assert agent["regret"]["mean"] == pytest.approx(np.mean(expected), rel=1e-3)
-
-
-def held_still(file):
-    def wrap(venv):
-        normaliser = VecNormalize.load(file, venv)
-        normaliser.training = False
-        return normaliser
-
-    return wrap
 
 
 @pytest.mark.parametrize(("scenario", "jobs"), [("mh2", 2), ("hidden-demand", 1), ("clinic", 1)])

@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import (
 import goliq_gym as g
 from goliq_baselines import sb3_vec_env
 from goliq_baselines.outside import Policy, is_model_path
-from plain_loops import RUNS, assert_scores, loop, vec_loop
+from plain_loops import RUNS, assert_scores, held_still, loop, vec_loop
 from policy_examples import Smoothed, Twice, acting, make, rescale, rule, trained
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:goliq_baselines", "error::UserWarning:test_policy_wrappers")
@@ -96,9 +96,7 @@ def test_normalisation_and_frame_stacks_in_every_world(scenario, tmp_path):
     before = copy.deepcopy(normaliser.obs_rms.mean)
 
     def wrap(venv):
-        loaded = VecNormalize.load(tmp_path / "stats.pkl", venv)
-        loaded.training = False
-        return VecFrameStack(loaded, 3)
+        return VecFrameStack(held_still(tmp_path / "stats.pkl")(venv), 3)
 
     expected = vec_loop(model, wrap, scenario)
     stack = partial(VecFrameStack, n_stack=3)

@@ -15,7 +15,7 @@ import torch
 import goliq_gym as g
 from goliq_experiments import evaluate
 from goliq_experiments.cli import main
-from plain_loops import RUNS, STEPS, loop, vec_loop
+from plain_loops import RUNS, STEPS, held_still, loop, vec_loop
 
 PAGE = (Path(__file__).parents[2] / "docs" / "libraries.md").read_text("utf-8")
 POOL = {
@@ -69,12 +69,10 @@ def recipes(request, tmp_path, monkeypatch):
 
 
 def test_stable_baselines3(recipes):
-    from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+    from stable_baselines3.common.vec_env import VecFrameStack
 
     def wrap(venv):
-        normaliser = VecNormalize.load("vecnormalize.pkl", venv)
-        normaliser.training = False
-        return VecFrameStack(normaliser, 2)
+        return VecFrameStack(held_still("vecnormalize.pkl")(venv), 2)
 
     model = recipes.run("Stable-Baselines3")["model"]
     for call in (0, 1):
@@ -116,6 +114,24 @@ def test_rl_zoo(recipes, monkeypatch, capsys):
         evaluate(folder)
 
 
+def test_rl_zoo_off_policy_with_keywords_from_its_command_line(tmp_path, monkeypatch):
+    from stable_baselines3 import SAC
+
+    monkeypatch.chdir(tmp_path)
+    Path("sac.yml").write_text(
+        f"{g.ENV_ID}: {{policy: MlpPolicy, n_timesteps: 120, buffer_size: 200, normalize: true}}"
+    )
+    flags = f"--algo sac --env {g.ENV_ID} --conf-file sac.yml --eval-freq -1 --env-kwargs scenario:'hidden-demand'"
+    monkeypatch.setattr(sys, "argv", ["train", *flags.split()])
+    runpy.run_module("rl_zoo3.train", run_name="__main__")
+    folder = Path(f"logs/sac/{g.ENV_ID}_1")
+
+    wrap = held_still(folder / g.ENV_ID / "vecnormalize.pkl")
+    recipes, model = Recipes("hidden-demand"), SAC.load(folder / f"{g.ENV_ID}.zip")
+    recipes.scored.append(((folder,), {}))
+    recipes.assert_scores(lambda seed: vec_loop(model, wrap, recipes.scenario, seed=seed))
+
+
 def test_cleanrl_style(recipes):
     made = recipes.run("CleanRL-style loops")
 
@@ -136,21 +152,31 @@ def test_torchrl(recipes):
     made = recipes.run("TorchRL")
 
     def rollout(seed):
-        made["env"].set_seed(seed)
+        start = made["env"].reset(seed=seed)  # After set_seed, a rollout's own reset would bring other customers.
         with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC):
-            return -made["env"].rollout(STEPS, made["actor"])["next", "reward"].sum().item()
+            steps = made["env"].rollout(STEPS, made["actor"], auto_reset=False, tensordict=start)
+        return -steps["next", "reward"].sum().item()
 
     recipes.assert_scores(lambda seed: [rollout(seed + run) for run in range(RUNS)])
 
 
-def test_tianshou(recipes):
+@pytest.mark.parametrize("normalised", [False, True])
+def test_tianshou(recipes, normalised):
     from tianshou.data import Collector, ReplayBuffer
-    from tianshou.env import DummyVectorEnv
+    from tianshou.env import DummyVectorEnv, VectorEnvNormObs
 
     made = recipes.run("Tianshou")
+    if normalised:
+        made["envs"] = VectorEnvNormObs(made["envs"])
+        Collector(made["policy"], made["envs"]).collect(40, reset_before_collect=True)
+        function = eval(re.search(r"`(lambda observation: policy.*?)`", PAGE)[1], made)
+        recipes.scored[0] = ((function, recipes.scenario), {})
 
     def collect(seed):
         envs = DummyVectorEnv([lambda: gym.make(made["envs"].spec[0].id, STEPS, scenario=recipes.scenario)])
+        if normalised:
+            envs = VectorEnvNormObs(envs, update_obs_rms=False)
+            envs.set_obs_rms(made["envs"].obs_rms)
         collector = Collector(made["policy"], envs, ReplayBuffer(STEPS))
         collector.reset(gym_reset_kwargs={"seed": seed})
         return -collector.collect(n_episode=1).returns[0]
@@ -165,11 +191,11 @@ def test_rllib(recipes, monkeypatch):
     assert all(torch.equal(trained[name], weights) for name, weights in made["module"].state_dict().items())
 
     def sample(seed):
-        config = made["config"].copy(copy_frozen=False).debugging(seed=seed)
+        config = made["config"].copy(copy_frozen=False)
         config.environment(env_config={"scenario": recipes.scenario, "max_episode_steps": STEPS})
         runner = made["SingleAgentEnvRunner"](config=config)
         runner.module.set_state(made["module"].get_state())
-        runner._seed = seed
+        runner._seed = seed  # The config takes none above 2**32.
         (episode,) = runner.sample(num_episodes=1, explore=False)
         assert len(episode) == STEPS
         return -episode.get_return()
