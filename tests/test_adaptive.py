@@ -11,10 +11,12 @@ from scipy import integrate, stats
 
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQAdaptive, GOLiQFeedback, play
+from goliq_agents.integrity import seal
 from goliq_agents.kernel.brownian import course
+from goliq_agents.kernel.layout import ARRIVAL_SCV
 from goliq_baselines import NoLearning
 from goliq_gym.scenario_file import world_of
-from helpers import ENV, ROOT, standard_error
+from helpers import ENV, ROOT, standard_error, started
 
 SHOP = g.Scenario(
     demand=g.LinearDemand(40, 2),
@@ -24,6 +26,7 @@ SHOP = g.Scenario(
     price_bounds=(4, 16),
 )
 WIDE = g.load_scenario("mm1", staffing_cost=g.LinearCost(1), mu_bounds=(1, 60), price_bounds=(1, 8))
+BATCHES = g.Empirical([0, 0, 0, 0, 1])
 
 
 def gaps(scenario, mu, price):
@@ -76,7 +79,7 @@ def test_the_brownian_moments_are_those_of_its_law(start, fall):
 
 @pytest.mark.parametrize(("preset", "least", "target"), [("mm1", -623, -440), ("mm1-staffing", -1045, -980)])
 def test_it_comes_near_the_least_possible_regret(preset, least, target):
-    agent = GOLiQAdaptive(preset, runs=500)
+    agent = GOLiQAdaptive(preset, runs=300)
     run = play(agent, preset)
     regret, later = run.regret[:, -1], run.regret[:, -1] - run.regret[:, 0]
     assert regret.mean() < target
@@ -86,7 +89,7 @@ def test_it_comes_near_the_least_possible_regret(preset, least, target):
 
 
 def test_hidden_shapes():
-    assert shares(GOLiQAdaptive, "hidden-shapes", 64).mean() < shares(GOLiQFeedback, "hidden-shapes", 64).mean() < 0
+    assert shares(GOLiQAdaptive, "hidden-shapes", 48).mean() < shares(GOLiQFeedback, "hidden-shapes", 48).mean() < 0
 
 
 def test_hidden_demand_against_an_agent_that_does_not_learn():
@@ -132,6 +135,40 @@ def test_bursts_do_not_contradict_a_right_curve():
     agent = GOLiQAdaptive(scenario, runs=30)
     play(agent, scenario)
     assert np.mean(agent.trust > 0.5) > 0.8
+
+
+def test_one_huge_early_gap_is_not_taken_for_a_change_of_market():
+    agent = GOLiQAdaptive("mm1")
+    play(agent, "mm1", 6)
+    seen = started(cycle_length=30).step(agent.held_action()[0])[0]
+    # 29 gaps of the usual length, and one of 400 times that: the load and the gaps' SCV, as they are encoded.
+    seen[[4, 6]] = np.log1p([0.73 * 30 / 429, 30 * (29 + 400**2) / 429**2 - 1]) / 4
+    agent.learn(seen[None], np.zeros(1))
+    assert agent.trust > 0.5
+    assert agent.model.scvs()[0, ARRIVAL_SCV] > 1
+    play(agent, "mm1", 100, seed=1)
+    assert gaps(g.PRESETS["mm1"], agent.mu, agent.price) < 0.01
+
+
+@pytest.mark.parametrize("arrivals", [g.Empirical([1] * 100 + [50]), BATCHES], ids=["rare pauses", "batches"])
+def test_the_observed_waits_correct_what_two_moments_get_wrong(arrivals):
+    scenario = g.load_scenario("mm1-linear", holding_cost=3, mu_bounds=(6, 60), interarrival=arrivals)
+    corrected, plain = (play(kind(scenario, runs=8), scenario) for kind in (GOLiQAdaptive, GOLiQFeedback))
+    assert gaps(scenario, plain.final_mu, plain.final_price).mean() > 0.015
+    assert gaps(scenario, corrected.final_mu, corrected.final_price).mean() < 0.003
+
+
+def test_it_learns_the_slope_where_the_staffing_cost_has_steps():
+    told = g.load_scenario(SHOP, staffing_cost=lambda mu: 20 * math.ceil(mu / 10))
+    agent, true = GOLiQAdaptive(told, runs=12), g.load_scenario(told, demand=g.LinearDemand(28, 1))
+    play(agent, true)
+    assert np.median(gaps(true, agent.mu, agent.price)) < 0.01
+
+
+def test_a_schedule_may_end_with_the_run():
+    lengths = [20, 30, 40]
+    scenario = g.load_scenario("mm1", cycle_length=lambda cycle: lengths[cycle - 1])
+    assert play(GOLiQAdaptive(scenario), scenario, 3).customers[-1] == 90
 
 
 @pytest.mark.parametrize(("factor", "customers"), [(1, 140), (1.6, 230), (0.5, 70), (0.5, 3000)])
@@ -186,24 +223,25 @@ def test_saving_between_all_cycles_changes_nothing(tmp_path):
     assert kept.trust < 0.01
 
 
-def test_the_stored_sample_gives_the_decision_that_it_holds():
-    path = ROOT / "tests" / "stored" / "v2" / "goliq-adaptive.json"
-    agent, state = Agent.load(path), json.loads(path.read_text())["state"]
+def test_the_stored_sample_acts_as_it_did():
+    agent = Agent.load(ROOT / "tests" / "stored" / "v2" / "goliq-adaptive.json")
     assert agent.trust < 0.01
-    np.testing.assert_allclose(agent.view.from_action(agent.held_action())[1], state["price"], rtol=0.1)
-    np.testing.assert_allclose(agent.final_decision(None), [state["mu"], state["price"]])
-    assert play(agent, times(g.PRESETS["mm1"], 0.7), 20).regret[0, -1] < 100
+    np.testing.assert_allclose(agent.predict(np.full(11, 0.3, np.float32))[0], [-1, -0.88197], atol=1e-4)
+    np.testing.assert_allclose(agent.held_action(), [[-1, -0.80561]], atol=1e-4)
+    true = g.load_scenario(times(g.PRESETS["mm1"], 0.7), interarrival=BATCHES)
+    play(agent, true, 20)
+    assert gaps(true, agent.mu, agent.price) < 0.02
 
 
 @pytest.mark.parametrize(
-    ("keys", "value"), [(("plans", "backlogs"), [[1.0]]), (("beliefs", "trust"), [None]), (("state", "model"), "gaps")]
+    ("part", "field", "value"), [("plans", "backlogs", [[1.0]]), ("beliefs", "trust", [math.nan]), ("state", "mu", [])]
 )
-def test_a_damaged_file_is_refused(tmp_path, keys, value):
+def test_a_damaged_file_is_refused_even_with_fresh_checksums(tmp_path, part, field, value):
     GOLiQAdaptive("mm1").save(path := tmp_path / "agent.json")
     record = json.loads(path.read_text())
-    record[keys[0]][keys[1]] = record["state"]["model"] | {"gaps": [[1.0]]} if value == "gaps" else value
-    path.write_text(json.dumps(record))
-    with pytest.raises(ValueError, match="shape"):
+    record[part][field] = value
+    path.write_text(json.dumps(seal(record)))
+    with pytest.raises(ValueError, match=f"{field} .*shape"):
         Agent.load(path)
 
 

@@ -1,7 +1,8 @@
 """The recommended agent. It learns the queue, checks the told demand curve against arrivals, and answers the backlog.
 
-Each cycle goes through three compiled steps: ``kernel.arrivals`` turns it into evidence, ``kernel.regression`` weighs
-the evidence against the told curve, and ``kernel.policy`` solves the model that results.
+Each cycle goes through four compiled steps: ``kernel.waits`` checks the model of the queue, ``kernel.arrivals`` counts
+the evidence about demand, ``kernel.regression`` weighs it against the told curve, and ``kernel.policy`` solves the
+model that results.
 """
 
 from typing import Any
@@ -45,6 +46,7 @@ class GOLiQAdaptive(Agent):
         return self._beliefs["trust"].copy()
 
     def begin_episode(self) -> None:
+        """Forget the backlog, and start the schedule again."""
         self.model.begin_episode()
         self.cycle_in_episode = 0
         for field in ("backlog", "last_wait", "under_way"):
@@ -52,9 +54,11 @@ class GOLiQAdaptive(Agent):
         self._plans["customers"] = 0.0  # The next cycle renews the plan.
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The answer to each run's backlog, moved by a probe of the price if demand is in doubt."""
         return self.view.to_action(*self._decide(self._queues(observations), probing=True))
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The answer to each run's backlog, with no probe."""
         return self.view.to_action(*self._decide(self._queues(observations), probing=False))
 
     def held_action(self) -> np.ndarray:
@@ -62,14 +66,18 @@ class GOLiQAdaptive(Agent):
         return self.view.to_action(*self._decide(_STATIC, probing=True))
 
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best static decision of the learned model."""
         return self.mu, self.price
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
-        from goliq_agents.kernel import adaptive, arrivals, policy, regression
+        """Update the beliefs about the queue and demand, and plan again where they have moved."""
+        from goliq_agents.kernel import adaptive, arrivals, policy, regression, waits
 
         observed = as_records(self.view.decode(observations), self.runs)
         fit, rates = regression.new_fit(), np.empty(self.runs)
-        arrivals.observe(self._beliefs, self._demand, observed, self.model.scvs(), fit, rates)
+        scvs = self.model.scvs()
+        waits.compare_waits(self._beliefs, self._demand, observed, scvs, float(self.view.warmup))
+        arrivals.observe(self._beliefs, self._demand, observed, scvs, fit, rates)
         self.model.update(observed, rates)
         self.cycle_in_episode += 1
 
@@ -80,7 +88,10 @@ class GOLiQAdaptive(Agent):
 
     def _next_lengths(self, lengths: np.ndarray) -> np.ndarray:
         """The schedule's next cycle if the last one kept to it, or else one like the last."""
-        planned, following = (customers_in_cycle(self.view.cycle_length, self.cycle_in_episode + k) for k in (0, 1))
+        try:
+            planned, following = (customers_in_cycle(self.view.cycle_length, self.cycle_in_episode + k) for k in (0, 1))
+        except (LookupError, ValueError):  # A user's schedule may end with the run.
+            return lengths.copy()
         return np.where(lengths == planned, float(following), lengths)
 
     def _queues(self, observations: np.ndarray) -> np.ndarray:

@@ -29,9 +29,11 @@ class GOLiQAuto(Agent):
         self._frontier = Frontier(self.view)
 
     def begin_episode(self) -> None:
+        """Forget the backlog."""
         self.model.begin_episode()
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Update the model, and move to its best decision."""
         observed = as_records(self.view.decode(observations), self.runs)
         self.model.update(observed, self.view.demand(observed["price"]))
         rows = self._frontier.best(self.model.scvs(), np.full(self.runs, self.view.holding_cost), self._correction())

@@ -41,13 +41,16 @@ class GOLiQBlind(Agent):
         self.begin_episode()
 
     def begin_episode(self) -> None:
+        """Forget the backlog."""
         self.model.begin_episode()
         self.last_queue, self.last_price = np.ones(self.runs), self.next_price
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The next probe."""
         return self.view.to_action(self.next_mu, self.next_price)
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Update the local demand curve and the queue's model, and choose the next probe."""
         from goliq_agents.kernel import blind
 
         observed, model = as_records(self.view.decode(observations), self.runs), self.model

@@ -31,6 +31,7 @@ class Variability(Stateful):
         self.begin_episode()
 
     def begin_episode(self) -> None:
+        """Forget the customers who were waiting."""
         self.last_wait = np.zeros(self._runs)
         # The range of arrival rates that customers now in the queue may have come at; zeros while there are none.
         self.lowest_rate, self.highest_rate = np.zeros((2, self._runs))
@@ -72,12 +73,14 @@ class CongestionModel(Variability):
         self.stretch_products = np.zeros((runs, 3))
 
     def begin_episode(self) -> None:
+        """Measure no slope until the server has rested."""
         super().begin_episode()
         self.settled = np.zeros(self._runs, bool)
         # The measured and the modelled sum since the server last rested.
         self.stretch = np.zeros((self._runs, 2))
 
     def update(self, observed: np.ndarray, rates: np.ndarray) -> None:
+        """Learn the SCVs, then add the cycle's measured and modelled slope."""
         from goliq_agents.kernel.congestion import add_slopes
 
         super().update(observed, rates)

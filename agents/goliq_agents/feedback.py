@@ -20,9 +20,11 @@ class GOLiQFeedback(GOLiQAuto):
     knows = ("demand", "costs", "schedule")
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The same as ``exploit``: it does not explore."""
         return self.exploit(observations)
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
+        """The static optimum for a holding cost scaled by each run's backlog."""
         if self.model.cycle == 0:
             return super().exploit(observations)
         scvs = self.model.scvs()
@@ -31,6 +33,7 @@ class GOLiQFeedback(GOLiQAuto):
         return self.view.to_action(self._frontier.mu[rows], self._frontier.price[rows])
 
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The static decision that it varies around."""
         return self.mu, self.price
 
     def _correction(self) -> np.ndarray:

@@ -44,6 +44,7 @@ class GOLiQ(Agent):
         self.gradient = np.zeros((self.runs, 2))
 
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Take one projected step against the gradient that the cycle measured."""
         view, mu, price = self.view, self.mu, self.price
         seen = view.decode(observations)
         self.cycle += 1
@@ -68,4 +69,5 @@ class GOLiQ(Agent):
         return 2.0 * (moves_price == [False, True])
 
     def options(self) -> dict[str, Any]:
+        """``step`` and ``full_gradient``."""
         return {"step": self._step, "full_gradient": self._full_gradient}

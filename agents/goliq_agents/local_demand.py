@@ -18,4 +18,5 @@ class LocalDemand(Stateful):
         self.slope_variance = np.full(runs, 9.0)
 
     def arrays(self) -> Filter:
+        """The state as a record, for compiled code to change in place."""
         return Filter(self.level, self.slope, self.level_variance, self.covariance, self.slope_variance)

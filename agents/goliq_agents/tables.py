@@ -15,12 +15,14 @@ _LEAST_ELASTICITY = 2.0
 
 
 def tabulate_costs(view: View) -> Costs:
+    """The view's costs, at capacities evenly spaced in their logarithm."""
     low, high = view.mu_bounds
     staffing = view.staffing_cost(np.geomspace(low, high, _POINTS).clip(low, high))
     return Costs(float(view.holding_cost), np.array(staffing, float), low, float(np.log(high / low)))
 
 
 def tabulate_demand(view: View) -> Demand:
+    """The view's demand curve, with the ways in which it may be wrong."""
     prices = np.linspace(*view.price_bounds, _POINTS)
     price_steps = np.diff(prices) / (np.abs(prices).max() or 1.0)
     steps = np.hypot(np.diff(np.log(view.demand(prices))), _LEAST_ELASTICITY * price_steps)

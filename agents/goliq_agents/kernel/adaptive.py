@@ -40,14 +40,14 @@ def replan(
         belief, plan, shapes = beliefs[run], plans[run], shapes_of(scvs, run)
         dispersion = dispersion_of(belief, scvs, run)
         slope_variance = weigh_hypotheses(belief, dispersion, demand, plan.position, fit)
-        model = Model(costs, demand, belief.weights, shapes)
+        model = Model(costs, demand, belief.weights, shapes, belief.misfit)
         if _is_stale(model, belief, plan, cycle_lengths[run]):
             static = best_static(model, long_run(equations), Decision(plan.level, plan.position))
             plan.level, plan.position = static
             plan.log_rate = log_rate_at(demand, belief.weights, static.position)
             plan.variability, plan.cycle_length = shapes.total_scv, cycle_lengths[run]
             plan.customers = belief.customers
-            plan.probe = _probe(model, long_run(equations), static, slope_variance, belief.customers, dispersion)
+            _plan_probe(model, long_run(equations), plan, slope_variance, dispersion)
             iterate_policy(model, plan, belief.backlog, equations)
         node, share = bracket(plan.backlogs, belief.backlog, np.int64(0))
         belief.static_position, belief.answer = plan.position, between(plan.position_changes, node, share)
@@ -68,35 +68,44 @@ def _is_stale(model: Model, belief: Record, plan: Record, cycle_length: float) -
 
 
 @helper
-def _probe(
-    model: Model, outlook: Outlook, static: Decision, slope_variance: float, customers: float, dispersion: float
-) -> float:
-    """The probe that costs as much as it will save, after this many customers.
+def _probed(model: Model, decision: Decision, change: float, keeps_load: bool) -> Decision:
+    moved = at_same_load(model, decision, decision.position + change)
+    return moved if keeps_load else Decision(decision.level, moved.position)
+
+
+@helper
+def _plan_probe(model: Model, outlook: Outlook, plan: Record, slope_variance: float, dispersion: float) -> None:
+    """Choose the probe that costs as much as it will save.
 
     An error e in the slope moves the best position by s e, and a probe d adds d² to the slope's precision for each
     Poisson customer. Moves and probes both cost their square. Over n customers the sum is least if the slope's
     variance is kept at 1 / (s √(2n)), which takes d² = s / √(2n).
     """
     if slope_variance == 0 or model.demand.top == 0:
-        return 0.0
-    best, loss, sides = value(model, outlook, static), 0.0, 0
+        plan.probe = 0.0
+        return
+    static = Decision(plan.level, plan.position)
+    best, with_load, with_capacity, sides = value(model, outlook, static), 0.0, 0.0, 0
     step = min(_DIFFERENCE, model.demand.top / 2)
-    for position in (static.position - step, static.position + step):
-        if 0 <= position <= model.demand.top:
-            loss += best - value(model, outlook, at_same_load(model, static, position))
+    for change in (-step, step):
+        if 0 <= static.position + change <= model.demand.top:
+            with_load += best - value(model, outlook, _probed(model, static, change, True))
+            with_capacity += best - value(model, outlook, _probed(model, static, change, False))
             sides += 1
-    loss = max(loss / sides, 1e-100)
+    # Where the staffing cost has a step, a little more capacity is dear, and it is cheaper to let the load vary.
+    plan.probes_at_same_load = with_load <= with_capacity
+    loss = max(min(with_load, with_capacity) / sides, 1e-100)
     # What one more unit of log demand would earn. It is valued at the price, which is an upper bound.
     rate = math.exp(log_rate_at(model.demand, model.weights, static.position))
     stake = max(abs(price_at(model.demand, static.position)) * rate, 1e-100)
     sensitivity = min(stake * step**2 / (2 * loss), 1.0)
-    root = math.sqrt(2 * customers / dispersion)
+    root = math.sqrt(2 * plan.customers / dispersion)
     wanted = 1 / (sensitivity * root)
     urgency = clip(2 * slope_variance / wanted - 1, 0.0, _CATCHING_UP)
     if sides == 1:  # On a bound, only an error that outweighs the pull towards it would move the price.
         urgency *= math.exp(-((loss / step / stake) ** 2) / (2 * slope_variance))
     affordable = _DEAREST_PROBE * math.sqrt(dispersion) * max(abs(best), stake / 2) * step**2 / loss
-    return min(math.sqrt(min(urgency * sensitivity / root, affordable)), _WIDEST_PROBE)
+    plan.probe = min(math.sqrt(min(urgency * sensitivity / root, affordable)), _WIDEST_PROBE)
 
 
 @entry_point
@@ -118,6 +127,6 @@ def decide(
             position += between(plan.position_changes, node, share)
         decision = Decision(clip(level, 0.0, costs.top), clip(position, 0.0, demand.top))
         if probing and plan.probe > 0:
-            model = Model(costs, demand, beliefs[run].weights, Shapes(0.0, 0.0, 0.0))
-            decision = at_same_load(model, decision, decision.position + beliefs[run].side * plan.probe)
+            model = Model(costs, demand, beliefs[run].weights, Shapes(0.0, 0.0, 0.0), 0.0)
+            decision = _probed(model, decision, beliefs[run].side * plan.probe, plan.probes_at_same_load > 0)
         out[0, run], out[1, run] = costs.lowest_mu * math.exp(decision.level), price_at(demand, decision.position)

@@ -19,6 +19,8 @@ _UNSEEN_SQUARE = 15.0**2
 _LARGEST_SURPRISE = 4.0
 _WIDEST_LEEWAY = 0.4
 _BURSTY = 2.0
+# A cycle's SCV is this share of its customers when one gap takes half of its time.
+_ONE_GAP = 0.25
 # Stands for no arrivals in a logarithm.
 _FEWEST_ARRIVALS = 0.5
 
@@ -59,6 +61,10 @@ def observe(
         _errors_at(demand, position, fit.direction)
         predicted, doubt = log_rate_at(demand, fit.weights, position), some * variance_along(fit)
         expected = math.exp(predicted) * count.time
+        # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
+        noise_down = max(noise, seen.interarrival_scv * max(expected / some, 1.0))
+        if seen.interarrival_scv > max(seen.cycle_length * _ONE_GAP, _BURSTY):
+            noise = noise_down
         squared_surprise = 2 * (count.arrivals - expected) ** 2 / (some + expected) / (noise + doubt)
         belief.squared_surprises += dispersion * min(squared_surprise, _LARGEST_SURPRISE**2)
         belief.cycles += 1
@@ -75,8 +81,6 @@ def observe(
         _errors_at(demand, credited, fit.direction)
         _add(belief, fit.direction, measured - believed, weight * usable, seen.cycle_length)
 
-        # A rare long gap looks like a fall in demand, but it also shows in the cycle's own SCV.
-        noise_down = max(noise, seen.interarrival_scv)
         changed = watch(belief, count.arrivals, expected, noise + doubt, noise_down + doubt, dispersion)
         rates[run] = some / count.time if changed else math.exp(estimate)
         _turn_probe(belief, position, demand.top)

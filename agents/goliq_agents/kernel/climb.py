@@ -31,11 +31,15 @@ def climb(model: Model, outlook: Outlook, decision: Decision) -> tuple[Decision,
     """One step in the capacity and one in the price. Returns the new decision and what it gains.
 
     Unless it is on a bound, the capacity follows the price: profit falls steeply with the load and gently along it.
+    Where that gains nothing, as at a step of the staffing cost, the price moves alone.
     """
     first = value(model, outlook, decision)
     decision, best = _step(model, outlook, decision, first, _Line.CAPACITY)
-    line = _Line.PRICE_AT_SAME_LOAD if 0 < decision.level < model.costs.top else _Line.PRICE
-    decision, best = _step(model, outlook, decision, best, line)
+    before = best
+    if 0 < decision.level < model.costs.top:
+        decision, best = _step(model, outlook, decision, best, _Line.PRICE_AT_SAME_LOAD)
+    if best == before:
+        decision, best = _step(model, outlook, decision, best, _Line.PRICE)
     return decision, best - first
 
 

@@ -1,5 +1,6 @@
 """The queue's length as a function of its load, and what each cycle says about it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Shapes(NamedTuple):
 
 @helper
 def shapes_of(scvs: np.ndarray, run: int) -> Shapes:
+    """The formula's terms for one run's row of SCVs."""
     arrival, service = scvs[run, ARRIVAL_SCV], scvs[run, SERVICE_SCV]
     total = arrival + service + 1e-12
     regular = 2 / 3 * max(1 - arrival, 0.0) ** 2 / total
@@ -91,7 +93,9 @@ def _scv(count: float, total: float, squares: float) -> float:
 
 @helper
 def _arrival_scv(moments: Moments, run: int) -> float:
-    return _scv(moments.gaps[run, 0], moments.gaps[run, 1], moments.gaps[run, 2] - moments.long_gaps[run])
+    gaps, left_out = moments.gaps[run], moments.long_gaps[run]
+    # The longest gap's length goes with its square, or the rest would look more regular than they are.
+    return _scv(gaps[0], gaps[1] - math.sqrt(left_out), gaps[2] - left_out)
 
 
 @entry_point
@@ -117,6 +121,7 @@ def add_moments(observed: np.ndarray, rates: np.ndarray, moments: Moments) -> No
 
 @entry_point
 def write_scvs(moments: Moments, out: np.ndarray) -> None:
+    """Fill a row of ``out`` for each run, with the columns that ``layout`` names."""
     gaps, services = moments.gaps, moments.services
     for run in range(len(out)):
         out[run, ARRIVAL_SCV] = _arrival_scv(moments, run)

@@ -28,6 +28,7 @@ class Search(NamedTuple):
 
 
 def new_search(runs: int) -> Search:
+    """Room for a search in this many runs. It serves for one search only."""
     return Search(*np.zeros((3, runs), np.int64), *np.zeros((6, runs)))
 
 

@@ -73,6 +73,11 @@ BELIEF = np.dtype(
         ("recent_information", float, (ERRORS, ERRORS)),
         ("recent_evidence", float, ERRORS),
         ("recent_customers", float),
+        # Weighted sums over the cycles' mean waits, and how far they show the two-moment formula to be off.
+        ("wait_weight", float),
+        ("wait_evidence", float),
+        ("wait_squares", float),
+        ("misfit", float),
         # How the last cycle ended. All are zero at the start of an episode.
         ("backlog", float),
         ("last_wait", float),
@@ -88,10 +93,11 @@ BELIEF = np.dtype(
 
 PLAN = np.dtype(
     [
-        # The best static decision, and how far from it to probe.
+        # The best static decision, how far from it to probe, and whether the capacity follows a probe.
         ("level", float),
         ("position", float),
         ("probe", float),
+        ("probes_at_same_load", float),
         # The decision at each backlog, as a change from the static one.
         ("backlogs", float, NODES),
         ("level_changes", float, NODES),

@@ -12,6 +12,7 @@ from goliq_gym.kernel.jit import helper
 
 @helper
 def log_rate(demand: Filter, run: int, offset: float) -> float:
+    """The estimate of log demand at an offset from the run's position."""
     change = min(demand.slope[run], 0.0) * offset
     return demand.level[run] + change - min(change**2, 1.0) / 2
 

@@ -8,6 +8,7 @@ from goliq_gym.kernel.jit import helper
 
 @helper
 def clip(value: float, low: float, high: float) -> float:
+    """The nearest value within the bounds."""
     return min(max(value, low), high)
 
 
@@ -21,16 +22,19 @@ def cell(place: float, top: float, points: int) -> tuple[int, float]:
 
 @helper
 def between(table: np.ndarray, row: int, share: float) -> float:
+    """Interpolate from a row of a table towards the next."""
     return table[row] + share * (table[row + 1] - table[row])
 
 
 @helper
 def staffing_at(costs: Costs, level: float) -> float:
+    """The staffing cost for each unit of time, at a capacity's level."""
     return between(costs.staffing, *cell(level, costs.top, len(costs.staffing)))
 
 
 @helper
 def price_at(demand: Demand, position: float) -> float:
+    """The price that a position stands for."""
     return between(demand.prices, *cell(position, demand.top, len(demand.prices)))
 
 
@@ -47,6 +51,7 @@ def log_rate_at(demand: Demand, weights: np.ndarray, position: float) -> float:
 
 @helper
 def position_of(demand: Demand, price: float) -> float:
+    """The position of a price, by bisection. A price beyond the bounds gets the nearest end."""
     low, high = 0, len(demand.prices) - 1
     while high - low > 1:
         middle = (low + high) // 2

@@ -6,19 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from goliq_agents.kernel.climb import climb
-from goliq_agents.kernel.congestion import mean_waiting, waiting_times_spare
 from goliq_agents.kernel.layout import HIGHEST_LOAD, NODES, Record
 from goliq_agents.kernel.lookup import clip, log_rate_at, staffing_at
-from goliq_agents.kernel.profit import (
-    Decision,
-    Model,
-    Outlook,
-    bracket,
-    expected_cycle,
-    load_of,
-    step_variance,
-    value,
-)
+from goliq_agents.kernel.profit import Decision, Model, Outlook, bracket, expected_cycle, load_of, value
+from goliq_agents.kernel.waits import crowding_at, step_variance
 from goliq_gym.kernel.jit import helper
 
 _SCAN_POINTS = 25
@@ -39,11 +30,13 @@ class Equations(NamedTuple):
 
 
 def new_equations() -> Equations:
+    """Room that all runs of a batch use in turn."""
     return Equations(np.zeros((NODES, NODES)), np.zeros(NODES))
 
 
 @helper
 def long_run(equations: Equations) -> Outlook:
+    """The outlook of a decision that is held for good. Its arrays are not read."""
     return Outlook(0.0, 0.0, 0.0, equations.unknowns, equations.unknowns)
 
 
@@ -80,7 +73,7 @@ def _square_root_rule(model: Model, position: float) -> Decision:
 
 
 @helper
-def decision_at(model: Model, plan: Record, node: int) -> Decision:
+def _decision_at(model: Model, plan: Record, node: int) -> Decision:
     level = clip(plan.level + plan.level_changes[node], 0.0, model.costs.top)
     return Decision(level, clip(plan.position + plan.position_changes[node], 0.0, model.demand.top))
 
@@ -89,7 +82,8 @@ def decision_at(model: Model, plan: Record, node: int) -> Decision:
 def iterate_policy(model: Model, plan: Record, backlog: float, equations: Equations) -> None:
     """Improve the plan's answers to the backlog, starting from those that it has."""
     load = min(load_of(model, Decision(plan.level, plan.position)), HIGHEST_LOAD)
-    usual = mean_waiting(load, model.shapes) + 1
+    crowding = crowding_at(load, model.shapes, model.misfit)
+    usual = crowding / (1 - load) + 1
     growth = (1 + 2 * max(_LAST_NODE, 2 * backlog / usual)) ** (1 / (NODES - 1))
     for node in range(NODES):
         plan.backlogs[node] = usual * (growth**node - 1) / 2
@@ -97,7 +91,7 @@ def iterate_policy(model: Model, plan: Record, backlog: float, equations: Equati
         _make_static(plan)
         return
     # A cycle too short to carry the queue from one node to the next is planned as several, which changes little.
-    crossing = usual**2 / (4 * step_variance(load, waiting_times_spare(load, model.shapes)))
+    crossing = usual**2 / (4 * step_variance(load, crowding))
     customers = max(plan.cycle_length, crossing, _FEWEST_CUSTOMERS)
 
     restarted = False
@@ -112,7 +106,7 @@ def iterate_policy(model: Model, plan: Record, backlog: float, equations: Equati
         profit_rate, settled = equations.unknowns[0], True
         for node in range(NODES):
             outlook = Outlook(customers, plan.backlogs[node], profit_rate, plan.backlogs, equations.unknowns)
-            decision, gain = climb(model, outlook, decision_at(model, plan, node))
+            decision, gain = climb(model, outlook, _decision_at(model, plan, node))
             plan.level_changes[node] = decision.level - plan.level
             plan.position_changes[node] = decision.position - plan.position
             mu = model.costs.lowest_mu * math.exp(decision.level)
@@ -133,7 +127,7 @@ def _make_static(plan: Record) -> None:
 @helper
 def _is_sound(model: Model, plan: Record, equations: Equations) -> bool:
     """The equations describe a policy only if it drains the longest backlog."""
-    return math.isfinite(equations.unknowns[0]) and load_of(model, decision_at(model, plan, NODES - 1)) < 1
+    return math.isfinite(equations.unknowns[0]) and load_of(model, _decision_at(model, plan, NODES - 1)) < 1
 
 
 @helper
@@ -141,7 +135,7 @@ def _evaluate(model: Model, plan: Record, customers: float, equations: Equations
     """At each node, the backlog's worth = the cycle's profit - profit rate × its length + the next backlog's worth."""
     matrix, unknowns = equations
     for node in range(NODES):
-        cycle = expected_cycle(model, decision_at(model, plan, node), plan.backlogs[node], customers)
+        cycle = expected_cycle(model, _decision_at(model, plan, node), plan.backlogs[node], customers)
         for column in range(NODES):
             matrix[node, column] = plan.backlogs[node] if column == node else 0.0
         matrix[node, 0], unknowns[node] = cycle.duration, cycle.profit

@@ -7,9 +7,10 @@ import numpy as np
 from numba import njit
 
 from goliq_agents.kernel.brownian import course
-from goliq_agents.kernel.congestion import Shapes, mean_waiting, waiting_times_spare
+from goliq_agents.kernel.congestion import Shapes
 from goliq_agents.kernel.layout import HIGHEST_LOAD, NODES, Costs, Demand
 from goliq_agents.kernel.lookup import log_rate_at, price_at, staffing_at
+from goliq_agents.kernel.waits import crowding_at, step_variance
 from goliq_gym.kernel.jit import helper
 
 # Like ``helper``, but not copied into each caller, which would take half as long again to compile.
@@ -25,9 +26,12 @@ class Model(NamedTuple):
     demand: Demand
     weights: np.ndarray
     shapes: Shapes
+    misfit: float
 
 
 class Decision(NamedTuple):
+    """A capacity and a price, on the scales of ``Costs`` and ``Demand``."""
+
     level: float
     position: float
 
@@ -57,22 +61,17 @@ class Cycle(NamedTuple):
 
 @helper
 def load_of(model: Model, decision: Decision) -> float:
+    """The believed arrival rate over the capacity."""
     return (
         math.exp(log_rate_at(model.demand, model.weights, decision.position) - decision.level) / model.costs.lowest_mu
     )
-
-
-@helper
-def step_variance(load: float, waiting_times_spare: float) -> float:
-    """The variance of one service's effect on the backlog that gives the motion the model's long-run mean."""
-    return max(2 * waiting_times_spare + 1 - load, waiting_times_spare, 1e-6)
 
 
 @subroutine
 def expected_cycle(model: Model, decision: Decision, backlog: float, customers: float) -> Cycle:
     """From one entry into service to the next, the backlog plus a half moves like reflected Brownian motion."""
     mu, load = model.costs.lowest_mu * math.exp(decision.level), load_of(model, decision)
-    crowding = waiting_times_spare(load, model.shapes)
+    crowding = crowding_at(load, model.shapes, model.misfit)
     path = course(backlog + 0.5, (1 - load) * customers, math.sqrt(step_variance(load, crowding) * customers))
     arrivals = max(customers + path.mean - 0.5 - backlog, load * customers)
     duration = arrivals / (load * mu)
@@ -105,7 +104,7 @@ def value(model: Model, outlook: Outlook, decision: Decision) -> float:
         if load > HIGHEST_LOAD:
             return _OVERLOADED * load
         revenue = price_at(model.demand, decision.position) * load * model.costs.lowest_mu * math.exp(decision.level)
-        holding = model.costs.holding * (load + mean_waiting(load, model.shapes))
+        holding = model.costs.holding * (load + crowding_at(load, model.shapes, model.misfit) / (1 - load))
         return revenue - holding - staffing_at(model.costs, decision.level)
     cycle = expected_cycle(model, decision, outlook.backlog, outlook.customers)
     total = cycle.profit - outlook.profit_rate * cycle.duration

@@ -29,6 +29,7 @@ class Fit(NamedTuple):
 
 
 def new_fit() -> Fit:
+    """Room that all runs of a batch use in turn."""
     return Fit(np.zeros((ERRORS, ERRORS)), np.zeros(ERRORS), np.zeros(ERRORS))
 
 
