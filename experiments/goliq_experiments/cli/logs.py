@@ -1,6 +1,7 @@
 """``goliq fit`` and ``goliq advise``."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -65,4 +66,10 @@ def advise(
         f"Cycle {advice.cycle}, from {advice.agent}: capacity {advice.mu:.6g}{per_unit} and price {advice.price:.6g}, "
         f"until {advice.customers} more customers have entered service, or until the next log."
     )
+    pairs = (advice.mu, advice.best_mu), (advice.price, advice.best_price)
+    if not all(math.isclose(advised, best, rel_tol=1e-3) for advised, best in pairs):
+        lines.append(
+            f"This tries another price or answers a backlog. To hold for good, the best known is capacity "
+            f"{advice.best_mu:.6g} and price {advice.best_price:.6g}."
+        )
     show(as_json, dataclasses.asdict(advice), "\n".join(lines), *(f"warning: {text}" for text in advice.warnings))

@@ -34,7 +34,8 @@ class Advice:
     """Run cycle number ``cycle`` at ``mu`` and ``price``, until ``customers`` have entered service or the day ends.
 
     ``statistics`` is the last log's observation in natural units. ``learned`` says whether this call added it.
-    ``time_unit`` is the scenario's, if it is known.
+    ``time_unit`` is the scenario's, if it is known. ``best_mu`` and ``best_price`` are what the agent would hold for
+    good; the advice differs from them to try another price, or to answer a backlog.
     """
 
     agent: str
@@ -45,7 +46,9 @@ class Advice:
     statistics: dict[str, float] | None
     learned: bool
     warnings: list[str]
-    time_unit: str | None = None
+    time_unit: str | None
+    best_mu: float
+    best_price: float
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,10 @@ def advise(
         ratio = tally.arrivals / tally.expected if tally.contradicts_curve(max(gap_scv, 1.0)) else 1.0
         warnings += checks.overload_doubts(mu, current.statistics["arrival_rate"], ratio * scenario.demand(price))
     warnings += base_notices(source) if is_new else []
-    return Advice(current.name, cycle, mu, price, customers, current.statistics, learned, warnings, current.time_unit)
+    best = float(current.agent.mu[0]), float(current.agent.price[0])
+    return Advice(
+        current.name, cycle, mu, price, customers, current.statistics, learned, warnings, current.time_unit, *best
+    )
 
 
 def _check_used(scenario: Scenario, mu: float | None, price: float | None, has_log: bool) -> None:
@@ -175,8 +181,8 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
 
     if state.name in _READ_THE_QUEUE and not is_held and seen.last_wait > 0 and not cycles[-1].spell.waiting.size:
         warnings.append(f"{state.name} reads the queue; list anyone still waiting, with an arrival and no start")
-    warnings += checks.capacity_doubts(pace, scale, mu, seen.service_scv)
-    for doubt in checks.demand_doubts(latest, state.demand, seen.interarrival_scv, pace.customers):
+    warnings += checks.capacity_doubts(pace, scale, mu, float(seen.service_scv))
+    for doubt in checks.demand_doubts(latest, state.demand, float(seen.interarrival_scv), pace.customers):
         learns = f"{state.name} learns demand from the logs" if state.name in _LEARN_DEMAND else None
         warnings.append(
             f"{doubt}. Otherwise {learns or f'correct the curve, which {state.name} trusts, or use goliq-adaptive'}"

@@ -7,7 +7,7 @@ from goliq_experiments.operations.log_options import EVENTS, LogOptions
 from goliq_experiments.operations.log_units import given_units
 from goliq_experiments.tables import columns
 from goliq_experiments.tables.columns import find_column, listing, role_of
-from goliq_experiments.tables.spellings import with_colons
+from goliq_experiments.tables.spellings import from_serial_dates, with_colons
 from goliq_experiments.tables.table import Table
 from goliq_experiments.tables.values import CLOCK, TIMESTAMPS, kind_of
 
@@ -36,7 +36,7 @@ def choose_columns(table: Table, options: LogOptions, waits: bool) -> Choice:
         for role, name in wanted.items()
         if name is not None and (name != "none" or name in table.names)
     }
-    _unpack_clocks(table, options, roles)
+    _unpack_times(table, options, roles)
     _guess(table, [role for role, name in wanted.items() if name is None], roles, waits)
 
     if "arrival" in roles and (role_of(table.names[roles["arrival"]]) or ("",))[0] == "gap":
@@ -62,19 +62,20 @@ def choose_columns(table: Table, options: LogOptions, waits: bool) -> Choice:
     return Choice(roles, calendar)
 
 
-def _unpack_clocks(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
-    """Read 93005 as 9:30:05 in the columns that hold events, by their names or the user's word."""
+def _unpack_times(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
+    """Read 93005 as 9:30:05, and 45355.375 as a date and time, in the columns that are named for events."""
     named = {index: role for role, index in roles.items()}
     events = [i for i, name in enumerate(table.names) if (named.get(i) or (role_of(name) or ("",))[0]) in EVENTS]
     if given_units(table.names, options)[0].keys() & events:
         return
     for index in events:
         name = table.names[index]
-        if not columns.is_only_a_date(name) and (rewrite := with_colons(table.first_cells(index))):
+        cells = table.first_cells(index)
+        packed = None if columns.is_only_a_date(name) else with_colons(cells)
+        if rewrite := packed or from_serial_dates(cells):
             table.rewrite(index, rewrite)
-            table.notes.append(
-                f"column {name!r} is read as times of day without colons; if not, give --unit '{name}=UNIT'"
-            )
+            what = "times of day without colons" if packed else "a spreadsheet's dates, whose unit is then days"
+            table.notes.append(f"column {name!r} is read as {what}; if not, give --unit '{name}=UNIT'")
 
 
 def _kind(table: Table, index: int) -> str:

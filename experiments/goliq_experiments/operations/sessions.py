@@ -12,11 +12,11 @@ SUSPICIOUS_GAPS = 50.0
 
 def time_order(times: np.ndarray, groups: np.ndarray | None, ties: list[np.ndarray]) -> np.ndarray:
     """The order by group and time. Equal times go by ``ties``, so that the order of the file's rows leaves no trace."""
-    order = np.argsort(times, kind="stable") if groups is None or not groups.any() else np.lexsort((times, groups))
+    order = np.argsort(times) if groups is None or not groups.any() else np.lexsort((times, groups))
     equal = np.diff(times[order]) == 0
     tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal))
     rows = order[tied]
-    keys = [*(key[rows] for key in reversed(ties)), times[rows], *(() if groups is None else (groups[rows],))]
+    keys = [rows, *(key[rows] for key in reversed(ties)), times[rows], *(() if groups is None else (groups[rows],))]
     order[tied] = rows[np.lexsort(keys)]
     return order
 

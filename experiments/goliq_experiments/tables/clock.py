@@ -63,7 +63,13 @@ def parse_times(cells: list[str], two_parts: str = "hh:mm", *, is_duration: bool
 
 def _characters(cells: list[str]) -> np.ndarray:
     """One row of ASCII codes for each cell, padded with zeros. Longer cells than any time are cut."""
-    width = max(1, min(max(map(len, cells), default=0), _LONGEST_CELL))
+    # The width is guessed from a sample, to save a pass over all cells. A cell that fills it may have been cut.
+    width = min(max(map(len, cells[:: 1 + len(cells) // 1000]), default=0) + 1, _LONGEST_CELL)
+    characters = _as_ascii(cells, width)
+    return _as_ascii(cells, _LONGEST_CELL) if characters[:, -1].any() else characters
+
+
+def _as_ascii(cells: list[str], width: int) -> np.ndarray:
     try:
         texts = np.array(cells, f"S{width}")
     except UnicodeEncodeError:  # Such as the narrow space that some programs put before AM and PM.

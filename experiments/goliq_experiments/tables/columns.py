@@ -92,12 +92,12 @@ def subject_of(name: str) -> set[str]:
 
 def in_and_out(names: list[str], usable: Iterable[int]) -> tuple[int, int] | None:
     """The one pair of columns named like InRoom and OutRoom."""
-    words = {index: words_of(names[index]) for index in usable}
+    indices = {names[index].lower(): index for index in usable}
     pairs = [
-        (first, second)
-        for first in words
-        for second in words
-        if "in" in words[first] and words[second] == ["out" if word == "in" else word for word in words[first]]
+        (index, indices[twin])
+        for name, index in indices.items()
+        for match in re.finditer("in", name)
+        if (twin := f"{name[: match.start()]}out{name[match.end() :]}") in indices
     ]
     return pairs[0] if len(pairs) == 1 else None
 

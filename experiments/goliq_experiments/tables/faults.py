@@ -69,7 +69,7 @@ class Faults:
 
     def take(self, other: "Faults", rows: np.ndarray) -> None:
         """Add another's questions, and its faults in these rows."""
-        narrowed = (replace(fault, rows=np.intersect1d(fault.rows, rows)) for fault in other._faults)
+        narrowed = (replace(fault, rows=fault.rows[np.isin(fault.rows, rows)]) for fault in other._faults)
         self._faults += [fault for fault in narrowed if fault.rows.size]
         self._questions |= other._questions
 

@@ -10,6 +10,7 @@ from goliq_experiments.tables.faults import Column, Faults
 _SPACES = " \u00a0\u202f'’"
 _DELETE_SPACES = {ord(space): None for space in _SPACES} | {ord("−"): "-"}
 _OTHER_MARK = {".": ",", ",": "."}
+_WHICH_MARK = "may have a decimal mark or a thousands mark", "say which with --decimal . or --decimal ,"
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -18,6 +19,13 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER_MARK}
+
+
+def _may_be_thousands(cells: list[str], values: np.ndarray) -> np.ndarray:
+    """A few cells like 1.485 among whole numbers, where no other number reaches a thousand."""
+    dotted = values % 1 != 0
+    is_rare = 10 * dotted.sum() <= dotted.size and values.max(initial=0) < 1000
+    return dotted & (is_rare and all(re.fullmatch(r"[1-9]\d?\.\d{3}", cells[i]) for i in np.flatnonzero(dotted)))
 
 
 def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, faults: Faults) -> np.ndarray:
@@ -30,6 +38,8 @@ def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, fa
             pass
         else:
             if np.isfinite(values).all() and "_" not in "".join(cells):
+                if decimal is None and (dotted := _may_be_thousands(cells, values)).any():
+                    faults.ask(column, dotted, *_WHICH_MARK)
                 return values
 
     codes, texts = pd.factorize(column.cells.to_numpy())
@@ -41,8 +51,7 @@ def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, fa
     if sum(fit.sum() == fits[mark].sum() for fit in fits.values()) > 1:
         marked = np.array(["." in text or "," in text for text in texts], bool)[codes] & fits[mark]
         if marked.any():
-            doubt = "may have a decimal mark or a thousands mark"
-            faults.ask(column, marked, doubt, "say which with --decimal . or --decimal ,")
+            faults.ask(column, marked, *_WHICH_MARK)
     table = _DELETE_SPACES | {ord(_OTHER_MARK[mark]): None, ord(mark): "."}
     readable = np.zeros(len(texts), bool)
     readable[codes] = fits[mark]

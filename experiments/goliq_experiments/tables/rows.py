@@ -48,7 +48,7 @@ def read_rows(
         table.notes.append(f"{flags} kept {kept.sum():,} of {rows.size:,} rows")
 
     reader.faults.add_rows(body.too_wide, "has more cells than the header")
-    reader.faults.add_rows(np.intersect1d(body.totals, rows[kept]), "looks like a total or an average")
+    reader.faults.add_rows(body.totals[np.isin(body.totals, rows[kept])], "looks like a total or an average")
     columns = {index: column.part(kept) for index, column in columns.items()}
     none = np.zeros(kept.sum(), bool)
     return columns, {

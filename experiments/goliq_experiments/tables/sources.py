@@ -74,15 +74,20 @@ class _Delimited:
         self.delimiter: str | None = declared[1] if declared else _find_delimiter(table_lines, options.decimal)
         self.notes: list[str] = []
         self.head = _split(lines, self.delimiter or _NO_DELIMITER)
-        self._content = text.encode()
+        self._text = text
 
     def chunks(self, width: int) -> Iterator[pd.DataFrame]:
         delimiter = self.delimiter or _NO_DELIMITER
+        if '"' in self._text or delimiter == " ":
+            return self._parse(delimiter, width)
+        return _split_plainly(self._text, delimiter, width)
+
+    def _parse(self, delimiter: str, width: int) -> Iterator[pd.DataFrame]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 yield from pd.read_csv(
-                    io.BytesIO(self._content),
+                    io.BytesIO(self._text.encode()),
                     sep=delimiter,
                     header=None,
                     names=range(width),
@@ -101,6 +106,23 @@ class _Delimited:
 
     def text(self, cells: pd.Series) -> pd.Series:
         return pd.Series(np.fromiter(map(str.strip, cells.to_numpy()), object), cells.index, object)
+
+
+def _split_plainly(text: str, delimiter: str, width: int) -> Iterator[pd.DataFrame]:
+    """With no quotation marks to mind, splitting is much faster than a CSV parser."""
+    begin, done, end_of_text = 0, 0, len(text) - text.endswith("\n")
+    while begin < end_of_text:
+        end = text.find("\n", begin + _CELLS_PER_CHUNK, end_of_text)
+        block, begin = (text[begin:end], end + 1) if end >= 0 else (text[begin:end_of_text], end_of_text)
+        cells = np.array(f"{block}\n".replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1], object)
+        is_end = cells == "\n"
+        lengths = np.diff(np.flatnonzero(is_end), prepend=-1) - 1
+        if lengths.max() > width:
+            raise RowTooWideError(f"row {done + np.argmax(lengths > width) + 1} has more cells than the header")
+        table = np.empty((lengths.size, width), object)
+        table.fill("")
+        table[np.arange(width) < lengths[:, None]] = cells[~is_end]
+        yield pd.DataFrame(table, range(done, done := done + lengths.size), dtype=object)
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:

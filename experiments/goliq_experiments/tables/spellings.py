@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Callable
+from datetime import datetime, timedelta
 
 import pandas as pd
+
+from goliq_experiments.tables.units import DAY
 
 Rewrite = Callable[[pd.Series], pd.Series]
 
@@ -22,6 +25,7 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
 }
 # What spreadsheets, databases and pandas put before a time that has no date.
 _DUMMY_DATE = r"(?:1899-12-3[01]|19[07]0-01-01|(?:12/3[01]|3[01][./]12)[./]1899|0?[01][./]0?[01][./]1900)[ T](.+)"
+_SERIAL, _SERIAL_ORIGIN = re.compile(r"[3-6][0-9]{4}(?:\.[0-9]+)?"), datetime(1899, 12, 30)
 # Two plain numbers in five end in 60 to 99, so this many without one are no chance.
 _PACKED_VALUES, _PACKED_ENDINGS = 30, 8
 
@@ -53,6 +57,15 @@ def with_colons(sample: list[str]) -> Rewrite | None:
     if not ((is_padded and min(numbers) < 10 ** (width - 1)) or (is_telling and max(numbers) - min(numbers) > 100)):
         return None
     return _replacing(r"[0-9]{1,6}", lambda match: ":".join([*re.findall("..?", match[0].zfill(width)), "00"][:3]))
+
+
+def from_serial_dates(sample: list[str]) -> Rewrite | None:
+    """For a spreadsheet's days since 1900, where the fractions are whole seconds, as chance would not have them."""
+    days = [float(cell) for cell in sample if _SERIAL.fullmatch(cell)]
+    telling = {day for day in days if round(day, 5) != day}
+    if 2 * len(days) <= len(sample) or len(telling) < 3 or any(0.01 < day * DAY % 1 < 0.99 for day in days):
+        return None
+    return _replacing(_SERIAL.pattern, lambda day: str(_SERIAL_ORIGIN + timedelta(seconds=round(float(day[0]) * DAY))))
 
 
 def filled_down(cells: pd.Series) -> pd.Series:
