@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from timing import Row
 
 ROWS = 1_000_000
 GOLIQ = [sys.executable, "-c", "from goliq_experiments.cli import main; main()"]
@@ -38,7 +39,8 @@ def write_logs(folder: Path) -> dict[str, Path]:
     return logs
 
 
-def rows() -> list[tuple[str, str, str]]:
+def rows() -> list[Row]:
+    """The median of three runs on each log."""
     with tempfile.TemporaryDirectory() as folder:
         logs = write_logs(Path(folder))
         seconds: dict[str, list[float]] = {name: [] for name in logs}
@@ -52,8 +54,3 @@ def rows() -> list[tuple[str, str, str]]:
         (f"`goliq fit`, a million rows of three timestamps, {name}", f"{statistics.median(times):.1f} s", "under 5 s")
         for name, times in seconds.items()
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(*row, sep=" | ")
