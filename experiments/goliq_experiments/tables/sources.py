@@ -119,10 +119,13 @@ def _split_plainly(text: str, delimiter: str, width: int) -> Iterator[pd.DataFra
         lengths = np.diff(np.flatnonzero(is_end), prepend=-1) - 1
         if lengths.max() > width:
             raise RowTooWideError(f"row {done + np.argmax(lengths > width) + 1} has more cells than the header")
-        table = np.empty((lengths.size, width), object)
-        table.fill("")
-        table[np.arange(width) < lengths[:, None]] = cells[~is_end]
-        yield pd.DataFrame(table, range(done, done := done + lengths.size), dtype=object)
+        # Short rows are padded to the width, so a block of them may make several chunks.
+        cells = cells[~is_end]
+        for part in np.array_split(lengths, 1 + lengths.size * width // _CELLS_PER_CHUNK):
+            table = np.empty((part.size, width), object)
+            table.fill("")
+            table[np.arange(width) < part[:, None]], cells = np.split(cells, [part.sum()])
+            yield pd.DataFrame(table, range(done, done := done + part.size), dtype=object)
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
