@@ -63,7 +63,7 @@ def from_serial_dates(sample: list[str]) -> Rewrite | None:
     """For a spreadsheet's days since 1900, where the fractions are whole seconds, as chance would not have them."""
     days = [float(cell) for cell in sample if _SERIAL.fullmatch(cell)]
     telling = {day for day in days if round(day, 5) != day}
-    if 2 * len(days) <= len(sample) or len(telling) < 3 or any(0.01 < day * DAY % 1 < 0.99 for day in days):
+    if 2 * len(days) <= len(sample) or len(telling) < 2 or any(0.01 < day * DAY % 1 < 0.99 for day in days):
         return None
     return _replacing(_SERIAL.pattern, lambda day: str(_SERIAL_ORIGIN + timedelta(seconds=round(float(day[0]) * DAY))))
 
