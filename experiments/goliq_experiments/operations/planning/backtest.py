@@ -38,6 +38,7 @@ class Backtest:
 
     planned_on: tuple[str, str]
     replayed_on: tuple[str, str]
+    cycle: str
     server_hours: float
     promised: Figures
     delivered: Figures
@@ -77,6 +78,7 @@ def run_backtest(
     return Backtest(
         planned_on=(dates[0], dates[1]),
         replayed_on=(dates[2], dates[3]),
+        cycle=forecast.cycle,
         server_hours=promise.server_hours,
         promised=Figures(promise.abandoned, promise.mean_wait, promise.service_level),
         delivered=delivered,

@@ -105,8 +105,10 @@ def _curve(result: Plan) -> Figure:
 
 def _check(result: Plan) -> Figure:
     """A point for each day: on the diagonal, the model and the log agree."""
-    figure, panels = new_figure(1, 3, (_WIDTH, 2.9))
     titles = {"abandoned": "Left unserved (%)", "mean_wait": "Mean wait (s)", "service_level": "Answered in time (%)"}
+    if not (result.check.observed.abandoned or result.check.model.abandoned):
+        del titles["abandoned"]
+    figure, panels = new_figure(1, len(titles), (_WIDTH, 2.9))
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
         pairs = np.array([(getattr(day.observed, name), getattr(day.model, name)) for day in result.check.days])
         pairs *= 1 if name == "mean_wait" else 100

@@ -44,6 +44,11 @@ class Forecast:
         return len(self.arrivals) > 1
 
     @property
+    def cycle(self) -> str:
+        """What repeats: "week" or "day"."""
+        return "week" if self.weekly else "day"
+
+    @property
     def is_open(self) -> np.ndarray:
         """For each period of the cycle, which is the day or the week."""
         return self.arrivals.ravel() > 0

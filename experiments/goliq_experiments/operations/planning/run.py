@@ -152,7 +152,7 @@ def plan(
         result = Plan(
             goal=goal,
             period=seconds,
-            cycle="week" if model.forecast.weekly else "day",
+            cycle=model.forecast.cycle,
             demand=demand,
             shrinkage=away,
             seed=seed,
@@ -200,7 +200,7 @@ def _stages(shown: bool) -> Iterator[tuple[Callable[[str], None], Callable[[], N
 def _check_size(model: Model, goal: Goal) -> None:
     if (arrivals := model.forecast.arrivals.sum()) > MAX_ARRIVALS_A_CYCLE:
         raise ValueError(
-            f"{arrivals:,.0f} arrivals a {'week' if model.forecast.weekly else 'day'} are above the limit of "
+            f"{arrivals:,.0f} arrivals a {model.forecast.cycle} are above the limit of "
             f"{MAX_ARRIVALS_A_CYCLE:,}; plan for one queue at a time with --where, or lower --demand"
         )
     if (load := model.offered_load().max()) > 0.9 * MAX_SERVERS:

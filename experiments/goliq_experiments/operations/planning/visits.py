@@ -76,8 +76,9 @@ def read_visits(path: PathLike, options: LogOptions, left: str | Sequence[str] |
     marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
     options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
     log = read_log(path, options, waits=True, needs_dates=True, optional=_OPTIONAL, marks=marks)
+    dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
     with naming(path):
-        return _usable(_all_rows(log, guess_leavers=not conditions))
+        return _usable(_all_rows(log, guess_leavers=not (conditions or dropped)))
 
 
 def _all_rows(log: ServiceLog, guess_leavers: bool) -> Visits:
