@@ -4,12 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQAdaptive, play
 from goliq_agents.pool import PoolAdaptive
 from goliq_baselines import Autoscaler, DynamicOptimum, ErlangA, ErlangC
+from goliq_experiments import plan
 from goliq_gym.interface.vector import WorldVectorEnv
 from helpers import assert_mean, standard_error
 from random_pools import SHOP, random_pool
@@ -172,3 +174,23 @@ def test_frozen_it_still_answers_the_day_and_the_queue():
         observations, rewards, *_ = env.step(agent.predict(observations)[0])
         total -= rewards
     assert_below(total, 0)
+
+
+def test_on_the_scenario_of_a_plan_it_costs_less_than_erlang_c(tmp_path):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.tile([0] * 8 + [20, 50, 70, 40, 30, 60, 40, 15] + [0] * 8, 14))
+    hours = np.sort(np.repeat(np.arange(len(counts)), counts) + rng.random(counts.sum()))
+    arrivals = pd.Timestamp("2026-03-02") + pd.to_timedelta(np.rint(3600 * hours), "s")
+    pd.DataFrame({"came": arrivals, "took": rng.gamma(2, 10, len(hours))}).to_csv(tmp_path / "log.csv", index=False)
+    reading = {"arrival": "came", "service": "took", "unit": "minute", "patience": "15min", "period": "1h"}
+    plan(
+        tmp_path / "log.csv",
+        **reading,
+        wage=20,
+        holding_cost=30,
+        abandonment_cost=15,
+        effort=0.02,
+        out=tmp_path / "plan",
+    )
+    pool = g.load_scenario(tmp_path / "plan" / "scenario.toml")
+    assert_below(regrets(GOLiQAdaptive, pool, periods=336) - regrets(ErlangC, pool, periods=336), 0)
