@@ -1,4 +1,4 @@
-"""Which memory serves PPO better on a family, for equal CPU time? Needs sb3-contrib.
+"""Which memory serves PPO best on a family, for equal CPU time? Needs sb3-contrib.
 
     python benchmarks/memory.py
 
@@ -20,10 +20,12 @@ from goliq_gym.scenario_file import world_of
 
 SECONDS = 30
 RUNS = 128
+MEMORIES = ("none", "running means", "LSTM")
 
 
-def train_for_a_while(family: str, recurrent: bool) -> PPO | RecurrentPPO:
-    env = sb3_vec_env(64, stagger=True, memory=not recurrent, infos=False, scenario=family)
+def train_for_a_while(family: str, memory: str) -> PPO | RecurrentPPO:
+    recurrent = memory == "LSTM"
+    env = sb3_vec_env(64, stagger=True, memory=memory == "running means", infos=False, scenario=family)
     kind, policy = (RecurrentPPO, "MlpLstmPolicy") if recurrent else (PPO, "MlpPolicy")
     network = {"log_std_init": -1.5} | ({"lstm_hidden_size": 32} if recurrent else {})
     settings = {"gamma": 0.5, "n_steps": 64, "batch_size": 512, "n_epochs": 4, "policy_kwargs": network, "seed": 0}
@@ -44,9 +46,9 @@ def mean_share(policy: TrainedPolicy, family: str) -> float:
 def main() -> None:
     print("| family | memory | steps | mean regret share |\n|---|---|--:|--:|")
     for family in ("hidden-shapes-train", "hidden-demand-train"):
-        for name, recurrent in (("running means", False), ("LSTM", True)):
+        for name in MEMORIES:
             with lean_torch():
-                policy = TrainedPolicy.from_sb3(train_for_a_while(family, recurrent), family)
+                policy = TrainedPolicy.from_sb3(train_for_a_while(family, name), family)
             print(f"| `{family}` | {name} | {policy.training_steps:,} | {mean_share(policy, family):.2%} |", flush=True)
 
 

@@ -41,7 +41,7 @@ EITHER = Ladder([True, False], ordered=False)
 SHARED = {
     "learning_rate": Ladder([3e-4, 1e-3, 3e-3, 1e-2], (3e-5, 1e-4), (3e-2, 1e-1)),
     "gamma": Ladder([0.0, 0.5, 0.9], above=(0.97, 0.99)),
-    "width": Ladder([16, 64], (2, 4, 8), (128, 256)),
+    "width": Ladder([16, 64], (2, 4, 8), (128, 256, 512)),
 }
 ON_POLICY = SHARED | {
     "log_std_init": Ladder([-3.0, -2.5, -2.0, -1.5, -1.0], (-4.5, -4.0, -3.5), (-0.5, 0.0)),
@@ -64,7 +64,11 @@ PPO = ON_POLICY | {
     "clip_range": Ladder([0.2, 0.4], (0.05, 0.1), (0.8, 1.6)),
 }
 A2C = ON_POLICY | {"n_steps": Ladder([2, 4, 8, 16], above=(32, 64)), "use_rms_prop": EITHER}
-SAC = OFF_POLICY | {"ent_coef": Ladder(["auto_0.1", "auto_0.01", 0.01, 0.003, 0.001], ("auto_1.0",), (0.0003, 0.0001))}
+SAC = OFF_POLICY | {
+    "ent_coef": Ladder(
+        ["auto_0.1", "auto_0.01", 0.01, 0.003, 0.001], ("auto_10.0", "auto_3.0", "auto_1.0"), (0.0003, 0.0001)
+    )
+}
 TD3 = OFF_POLICY | {
     "action_noise": Ladder([0.03, 0.06, 0.12, 0.25], (0.015,), (0.5,)),
     "policy_delay": Ladder([1, 2, 4], above=(8, 16, 32)),
