@@ -123,7 +123,8 @@ def _draw_curve(curve: list[dict[str, float]], step_name: str, stem: Path) -> No
         figure, (axes,) = new_figure()
         regrets = [point["regret"] for point in curve]
         axes.set_yscale("symlog", linthresh=max(min(map(abs, regrets)), 1e-6))
-        axes.yaxis.set_major_formatter(lambda value, _: number(value))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda value, _: number(value))
         axes.plot([point["steps"] for point in curve], regrets, marker="o")
         axes.axhline(0, color="0.6", linewidth=0.8)
         axes.set(
