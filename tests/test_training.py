@@ -8,11 +8,12 @@ from stable_baselines3.common.env_util import make_vec_env
 import goliq_experiments.training
 import goliq_gym as g
 from goliq_agents import Agent, View, play
-from goliq_baselines import SPSA, OnlineSB3, RandomAgent, sb3_vec_env
+from goliq_baselines import SPSA, NoLearning, OnlineSB3, RandomAgent, TrainedPolicy, sb3_vec_env
 from goliq_baselines.memory import RunningMeans
 from goliq_baselines.settings import suites, suites_for
 from goliq_experiments import train
 from goliq_experiments.cli import app
+from helpers import ROOT
 
 
 def test_running_means_are_plain_means_until_their_horizon_and_leave_out_the_reset():
@@ -69,6 +70,15 @@ def test_settings_come_from_the_suite_that_fits_what_the_agent_is_told(scenario,
 def test_no_learner_is_tuned_on_the_members_that_score_it():
     cases = {case for suite in suites().values() for case in suite["cases"]}
     assert cases & set(g.FAMILIES) == {"hidden-shapes-train", "hidden-demand-train"}
+
+
+def test_the_shipped_policy_adapts_to_members_that_it_never_met():
+    policy = TrainedPolicy.load(ROOT / "baselines" / "trained" / "ppo-memory.json")
+    assert policy.training["preset"] == "hidden-shapes-train"
+    agents = TrainedPolicy("hidden-shapes", 48, **policy.options()), NoLearning("hidden-shapes", 48)
+    trained, floor = (play(agent, "hidden-shapes", samples=1).regret[:, -1] for agent in agents)
+    errors = [3 * regrets.std() / np.sqrt(48) for regrets in (trained, floor)]
+    assert trained.mean() + errors[0] < 0 < floor.mean() - errors[1]
 
 
 def test_spsa_learns_in_a_pool_where_a_copy_that_cannot_move_does_not():
