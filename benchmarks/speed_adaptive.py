@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from timing import race
+from timing import Row, race
 
 from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 
@@ -18,7 +18,7 @@ def run(kind: type[Agent]) -> None:
     play(kind("mm1", runs=500), "mm1")
 
 
-def rows() -> list[tuple[str, str, str]]:
+def rows() -> list[Row]:
     kinds = [GOLiQ, *(kind for kind, _ in LIMITS.values())]
     base, *times = race(*(partial(run, kind) for kind in kinds), rounds=3)
     ratios = [
