@@ -115,7 +115,7 @@ def test_functions_must_be_passed_again_when_loading(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "Upgrade"), ({"format": "x"}, "not a goliq-agent"), ({"state": {}}, "damaged")],
+    [({"format_version": 3}, "Upgrade"), ({"format": "x"}, "not a goliq-agent"), ({"state": {}}, "is missing")],
 )
 def test_a_bad_agent_file(tmp_path, change, message):
     GOLiQAuto("mm1").save(path := tmp_path / "agent.json")

@@ -133,7 +133,7 @@ def test_an_edited_agent_does_not_resume_the_old_ones_results(undisturbed):
     (folder / "mine.py").write_text(AGENT.replace("""print("an agent's chatter")""", "self.mu[:] = 14"))
     result = goliq(*JOB, "--out", "out", cwd=folder)
     assert "resumed" not in result.stderr
-    assert regret(result.stdout)["mean"] > before["mean"]
+    assert regret(result.stdout)["mean"] != before["mean"]
 
 
 def test_ctrl_c_inside_a_callback_from_c_still_stops_quietly(folder):

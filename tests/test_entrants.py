@@ -4,7 +4,9 @@ import logging
 import os
 import sys
 import threading
+import types
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from goliq_experiments.comparison.pieces import split
 from helpers import started
 
 TINY = {"cycles": 12, "runs": 6}
+IN_THIS_PROCESS = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
 
 
 class Annealing(Agent):
@@ -154,14 +157,46 @@ def test_a_scheduler_says_that_it_has_no_workers_and_then_gives_the_same_numbers
     from distributed import LocalCluster
 
     monkeypatch.setattr(dispatch, "_PATIENCE_SECONDS", 0.1)
+    script = types.ModuleType("script")  # Python lists a running script under two names.
+    script.__file__ = str(Path.cwd() / "script.py")
+    for name in ("script", "its_alias"):
+        monkeypatch.setitem(sys.modules, name, script)
     logger, scenarios = logging.getLogger("goliq_experiments.comparison.executors"), ["clinic", "hidden-shapes"]
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
-    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster:
+    with LocalCluster(n_workers=0, threads_per_worker=1, **IN_THIS_PROCESS) as cluster:
         monkeypatch.setattr(logger, "filters", [lambda record: cluster.scale(1) or True])
         remote = compare(scenarios, "spsa", scheduler=cluster.scheduler_address, **TINY)
         assert f"no workers; waiting for one: dask worker {cluster.scheduler_address}" in caplog.text
     here = compare(scenarios, "spsa", **TINY)
     assert remote.table().drop(columns="seconds").equals(here.table().drop(columns="seconds"))
+
+
+def test_a_lost_scheduler_ends_the_wait(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(dispatch, "_PATIENCE_SECONDS", 0.1)
+    logger = logging.getLogger("goliq_experiments.comparison.executors")
+    with LocalCluster(n_workers=0, **IN_THIS_PROCESS) as cluster:
+        monkeypatch.setattr(logger, "filters", [lambda record: cluster.close()])
+        with pytest.raises(ConnectionError, match="the same command resumes"):
+            compare("mm1", "spsa", scheduler=cluster.scheduler_address, **TINY)
+
+
+def test_on_a_cluster_a_crash_is_the_agents_own():
+    import dask
+    from distributed import LocalCluster
+
+    class Crashes(Agent):
+        def learn(self, observations, rewards):
+            os._exit(1)
+
+    impatient = dask.config.set(
+        {"distributed.scheduler.allowed-failures": 0, "distributed.deploy.lost-worker-timeout": "1h"}
+    )
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    with impatient, LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        agents = compare("mm1", ["spsa", Crashes], scheduler=cluster.scheduler_address, **TINY).agents
+    assert "killed its worker" in agents["Crashes"]["error"]
+    assert agents["spsa"]["per_run"] == per_run(compare("mm1", "spsa", **TINY), "spsa")
 
 
 @pytest.mark.parametrize(

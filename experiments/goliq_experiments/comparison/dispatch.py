@@ -1,18 +1,18 @@
 """Hands pieces to workers. An agent that fails, or that kills its worker, costs the others nothing."""
 
 import logging
+import time
 from collections import defaultdict, deque
-from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Collection, Generator, Sequence
 from typing import NamedTuple
 
 import cloudpickle
 
-from goliq_experiments.comparison.executors import Workers, lost_cluster
+from goliq_experiments.comparison.executors import Job, Workers, lost_cluster
 from goliq_experiments.comparison.pieces import Outcome, Piece, failure, run_piece
 from goliq_gym.support.cores import usable_cores
 
-_PATIENCE_SECONDS = 2
+_POLL_SECONDS, _PATIENCE_SECONDS = 0.01, 2
 # Rough costs in seconds, which only decide whether other processes are worth their start.
 _START, _RL_STEP, _BATCH_STEP, _RUN_STEP = 3.0, 1e-3, 2e-4, 2e-6
 _DIED = "it killed its worker process, also when run alone; look for a crash, an exit or a lack of memory"
@@ -65,9 +65,9 @@ def _run_until_a_death(
     waiting: deque[Task], failed: set[tuple[str, str]], workers: Workers
 ) -> Generator[tuple[Task, Outcome], None, list[Task]]:
     """Returns the tasks that were lost with a worker."""
-    running: dict[Future[Outcome], Task] = {}
+    running: dict[Job, Task] = {}
     lost: list[Task] = []
-    with workers.executor(len(waiting)) as executor:
+    with workers.session(len(waiting)) as submit:
         while running or (waiting and not lost):
             while waiting and not lost and len(running) < workers.in_flight:
                 task = waiting.popleft()
@@ -77,16 +77,13 @@ def _run_until_a_death(
                     yield task, run_piece(task.piece)
                     continue
                 try:
-                    running[executor.submit(_run_pickled, payload)] = task
+                    running[submit(_run_pickled, payload)] = task
                 except workers.lost:
                     lost.append(task)
-            done = wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done
-            if running and not done:
-                workers.explain_wait()
-            for future in done:
-                task = running.pop(future)
+            for job in _await_some(running, workers):
+                task = running.pop(job)
                 try:
-                    outcome = future.result()
+                    outcome = job.result()
                 except workers.lost:
                     lost.append(task)
                 except Exception as error:
@@ -94,6 +91,17 @@ def _run_until_a_death(
                 else:
                     yield task, outcome
     return lost
+
+
+def _await_some(jobs: Collection[Job], workers: Workers) -> list[Job]:
+    """Those that have ended, as soon as there are any."""
+    since = time.monotonic()
+    while not (done := [job for job in jobs if job.done()]) and jobs:
+        time.sleep(_POLL_SECONDS)
+        if time.monotonic() - since > _PATIENCE_SECONDS:
+            workers.explain_wait()
+            since = time.monotonic()
+    return done
 
 
 def _pickle(piece: Piece) -> bytes | None:

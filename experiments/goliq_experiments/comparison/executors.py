@@ -6,22 +6,37 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import cloudpickle
 
+from goliq_experiments.comparison.pieces import Outcome
 from goliq_gym.support.extras import require_extra
 
 if TYPE_CHECKING:
     from distributed import Client
 
 MAX_JOBS = 1024
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _FETCH_SECONDS = 10, 30
+
+
+class Job(Protocol):
+    """A piece in a worker's hands."""
+
+    def done(self) -> bool:
+        """Whether it has ended, well or not."""
+
+    def result(self) -> Outcome:
+        """What it gave, or else the error that befell its worker."""
+
+
+Submit = Callable[[Callable[[bytes], Outcome], bytes], Job]
 
 
 class Workers(Protocol):
@@ -30,8 +45,8 @@ class Workers(Protocol):
     in_flight: int  # How many pieces to hand over at once.
     lost: type[Exception]  # What a piece raises when a worker died with it or beside it.
 
-    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
-        """Workers for this many pieces. After a death it is asked for again."""
+    def session(self, pieces: int) -> AbstractContextManager[Submit]:
+        """A way to start this many pieces. After a death it is asked for again."""
 
     def explain_wait(self) -> None:
         """Nothing has finished for a while. Say why, if that is not just because the work is long."""
@@ -43,14 +58,39 @@ class LocalWorkers:
     lost: type[Exception] = BrokenExecutor
 
     def __init__(self, jobs: int) -> None:
-        self._jobs, self.in_flight = jobs, 2 * jobs
+        self._jobs, self.in_flight = jobs, 4 * jobs
 
-    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+    @contextmanager
+    def session(self, pieces: int) -> Iterator[Submit]:
         """A fresh pool, since one death breaks the whole of it."""
-        return local_pool(min(self._jobs, pieces))
+        with local_pool(min(self._jobs, pieces)) as pool:
+            yield pool.submit
 
     def explain_wait(self) -> None:
         """Local workers are always at work."""
+
+
+class _ClusterJob:
+    """Dask's own future. Those of its ``get_executor`` never end if a worker dies while a result is fetched."""
+
+    def __init__(self, client: "Client", function: Callable[[bytes], Outcome], payload: bytes) -> None:
+        self._remote = client.submit(function, payload, pure=False)
+        self._fetched: Future[Outcome] = Future()
+
+    def done(self) -> bool:
+        """Whether its result is here. Until then it can be lost with its worker, and must be computed again."""
+        if self._remote.done() and not self._fetched.done():
+            try:
+                self._fetched.set_result(self._remote.result(_FETCH_SECONDS))
+            except TimeoutError:
+                pass
+            except Exception as error:
+                self._fetched.set_exception(error)
+        return self._fetched.done()
+
+    def result(self) -> Outcome:
+        """What was fetched."""
+        return self._fetched.result()
 
 
 class _ClusterWorkers:
@@ -62,9 +102,9 @@ class _ClusterWorkers:
         self.lost: type[Exception] = KilledWorker
         self._client, self._address, self._was_empty = client, address, False
 
-    def executor(self, pieces: int) -> AbstractContextManager[Executor]:
+    def session(self, pieces: int) -> AbstractContextManager[Submit]:
         """The cluster itself, which outlives any worker."""
-        return nullcontext(self._client.get_executor(pure=False))
+        return nullcontext(partial(_ClusterJob, self._client))
 
     def explain_wait(self) -> None:
         """Say so, once, when the scheduler has no workers."""
@@ -146,7 +186,9 @@ def cluster(address: str) -> Iterator[Workers]:
     except (OSError, ValueError) as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {address}; is `dask scheduler` running?") from error
     # Workers on other machines do not have the modules in the user's folder, so their code travels with the pieces.
-    local = [module for module in list(sys.modules.values()) if _is_in_current_folder(module)]
+    # A script is listed under two names, and the user may have registered some modules already.
+    local = {module for module in list(sys.modules.values()) if _is_in_current_folder(module)}
+    local -= {sys.modules.get(name) for name in cloudpickle.list_registry_pickle_by_value()}
     for module in local:
         cloudpickle.register_pickle_by_value(module)
     try:

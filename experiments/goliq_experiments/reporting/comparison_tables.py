@@ -84,7 +84,7 @@ def _table(
     """Columns in which no agent has a value are left out."""
     cells = {heading: [cell(entry) for entry in agents.values()] for heading, cell in columns.items()}
     if _NOTHING in cells.get("95% interval", ()):
-        notes = ["An agent with too few runs for an interval that covers has none.", *notes]
+        notes = ["Where there are too few runs, no interval is given: it would miss too often.", *notes]
     cells = {heading: column for heading, column in cells.items() if set(column) != {_NOTHING}}
     rows: dict[bool, list[list[str]]] = {False: [], True: []}
     for (name, entry), *row in zip(agents.items(), *cells.values(), strict=True):
