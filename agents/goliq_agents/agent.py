@@ -145,7 +145,11 @@ class Agent(ABC):
         return self.view.from_action(self.exploit(observations))
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: object = None, deterministic: bool = True
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """Stable-Baselines3's interface to ``exploit``. Row i of a batch is answered by run i modulo ``runs``."""
         rows = np.atleast_2d(observation)

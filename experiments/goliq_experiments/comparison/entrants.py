@@ -142,7 +142,8 @@ def _from_instance(name: str, agent: Agent) -> Entrant:
     if agent.training_steps:
         return entrant(partial(Frozen, agent), protocol=PRETRAINED, training_steps=agent.training_steps)
     if isinstance(agent, OnlineSB3):  # Its models are seeded when they are built, so copies would not do.
-        return entrant(partial(type(agent), start=(agent.mu[0], agent.price[0]), **agent.options()))
+        kind: Callable[..., Agent] = type(agent)
+        return entrant(partial(kind, start=(agent.mu[0], agent.price[0]), **agent.options()))
     copies, rebuilt = partial(Copies, agent), recipe_of(agent)
     return entrant(copies) if rebuilt is None else entrant(rebuilt, fallback=copies)
 
