@@ -10,7 +10,7 @@ import pytest
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQAdaptive, play
 from goliq_agents.pool import PoolAdaptive
-from goliq_baselines import Autoscaler, DynamicOptimum, ErlangA, ErlangC
+from goliq_baselines import Autoscaler, DynamicOptimum, ErlangA, ErlangC, pretraining
 from goliq_experiments import plan
 from goliq_gym.interface.vector import WorldVectorEnv
 from helpers import assert_mean, standard_error
@@ -194,3 +194,10 @@ def test_on_the_scenario_of_a_plan_it_costs_less_than_erlang_c(tmp_path):
     )
     pool = g.load_scenario(tmp_path / "plan" / "scenario.toml")
     assert_below(regrets(GOLiQAdaptive, pool, periods=336) - regrets(ErlangC, pool, periods=336), 0)
+
+
+def test_pretrained_ppo_keeps_exploring_a_pool(monkeypatch):
+    settings = pretraining.pretraining_settings("ppo", SHOP) | {"lanes": 8, "batch_size": 256, "log_std_init": -5}
+    monkeypatch.setattr(pretraining, "pretraining_settings", lambda *_: dict(settings))
+    model = pretraining.pretrain(SHOP, "ppo", "regret", 256, 0, lambda _: None)
+    assert model.policy.log_std.tolist() == pytest.approx([settings["log_std_min"]] * 2, abs=0.02)

@@ -30,7 +30,9 @@ _LONG_PPO = {"lanes": 256, "n_steps": 32, "batch_size": 1024, "n_epochs": 5}
 # What differs in the suites of tuning.json.
 _BY_SUITE: dict[tuple[str, str], Settings] = {
     ("families", "ppo"): _LONG_PPO | {"gamma": 0.4, "learning_rate": _falling(1.5e-3)},
-    ("pool", "ppo"): _LONG_PPO | {"gamma": 0.6, "gae_lambda": 0.9, "learning_rate": _falling(2e-3)},
+    # A customer pays now and is served later. With a short horizon, long training admits and staffs ever more.
+    ("pool", "ppo"): _LONG_PPO
+    | {"gamma": 0.9, "gae_lambda": 0.6, "learning_rate": _falling(2e-3), "log_std_min": -2.6},
 }
 
 
@@ -53,7 +55,7 @@ def sb3_vec_env(num_envs: int = 1, *, stagger: bool = False, memory: bool = Fals
 
 
 def pretraining_settings(algorithm: str, controls: Controls) -> Settings:
-    """The model's settings, and its number of ``lanes``."""
+    """The model's settings, its number of ``lanes``, and perhaps a floor ``log_std_min`` under its exploration."""
     return SETTINGS[algorithm] | _BY_SUITE.get((suites_for(controls)[0], algorithm), {})
 
 
@@ -68,15 +70,18 @@ def pretrain(
 ) -> "BaseAlgorithm":
     """Train a model on scaled rewards, and return it. ``on_step`` gets the model after every step of all lanes."""
     settings = pretraining_settings(algorithm, scenario)
+    log_std_min = settings.pop("log_std_min", None)
     env = sb3_vec_env(settings.pop("lanes"), stagger=True, memory=memory, infos=False, scenario=scenario, reward=reward)
     from stable_baselines3.common.vec_env import VecNormalize
 
-    from goliq_baselines.sb3_models import fuse_optimisers, lean_torch, make_model
+    from goliq_baselines.sb3_models import fuse_optimisers, keep_exploring, lean_torch, make_model
 
     # Observations are of order one already. Standardising them magnifies the last decision, which hardly varies in
     # training, and the policy can then get stuck repeating a bad one.
     model = make_model(algorithm, VecNormalize(env, norm_obs=False, gamma=settings["gamma"]), settings, seed)
     fuse_optimisers(model)
+    if log_std_min is not None:
+        keep_exploring(model, log_std_min)
 
     def callback(_locals: object, _globals: object) -> bool:
         on_step(model)

@@ -85,6 +85,16 @@ def fuse_optimisers(model: BaseAlgorithm) -> None:
                     group[way] = True
 
 
+def keep_exploring(model: BaseAlgorithm, log_std_min: float) -> None:
+    """Hold a Gaussian policy's noise above a floor. Noise below one server is rounded away, and teaches nothing."""
+    log_std = model.policy.get_parameter("log_std")
+
+    def clamp(*_: object) -> None:
+        log_std.data.clamp_(min=log_std_min)
+
+    model.policy.optimizer.register_step_post_hook(clamp)
+
+
 def _check_names(kind: type, settings: Settings) -> None:
     known = [name for name in inspect.signature(kind).parameters if name not in _NOT_SETTINGS]
     for name in settings:
