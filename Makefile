@@ -4,8 +4,13 @@ INSTALLED := .venv/installed
 
 .PHONY: demo test lint docs bench test-libraries test-oldest
 
+# The floor, the learners, then the best baseline of each kind: a fixed rule, no gradient, online RL and pretrained RL.
+LEARNERS := no-learning,goliq-adaptive,goliq-auto,goliq
+BASELINES := heavy-traffic,spsa,ppo,ppo-memory=baselines/trained/ppo-memory.json
+
 demo: $(INSTALLED)
-	$(BIN)/goliq compare --scenario mm1 --out goliq-results/demo --overwrite
+	$(BIN)/goliq compare --scenario hidden-shapes --agents $(LEARNERS),$(BASELINES) --rl-runs 20 \
+		--out goliq-results/demo --overwrite
 
 test: lint docs
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -3,6 +3,7 @@ import json
 import signal
 from functools import partial
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import loky
 import numpy as np
@@ -14,7 +15,6 @@ from goliq_agents import Agent, GOLiQ, GOLiQAuto, play
 from goliq_experiments import Results, compare, evaluate, train
 from goliq_experiments.comparison import dispatch, executors
 from goliq_experiments.comparison.statistics import describe_regret
-from goliq_experiments.reporting.comparison_tables import plain_text
 from helpers import ENV, started
 
 SMALL = {"cycles": 30, "runs": 12, "rl_runs": 2}
@@ -105,9 +105,12 @@ def test_protocols_are_ranked_apart_and_scenarios_share_one_table():
     assert [line.split()[0] for line in pretrained.splitlines()[3:]] == ["trained", "model"]
 
 
-def test_a_narrow_terminal_loses_no_number():
+def test_a_narrow_terminal_loses_no_number(monkeypatch):
     results = compare("mm1", "goliq,heavy-traffic-corrected", **SMALL)
-    narrow = plain_text(results.data, width=80)
+    with monkeypatch.context() as terminal:
+        terminal.setenv("COLUMNS", "80")
+        terminal.setattr("sys.stdout", SimpleNamespace(isatty=lambda: True))
+        narrow = str(results)
     assert max(map(len, narrow.splitlines())) <= 80
     assert {word for word in str(results).split() if word[-1].isdigit()} <= set(narrow.split())
 

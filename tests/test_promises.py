@@ -18,17 +18,18 @@ PUBLIC = {
     "goliq_gym": """OBSERVATION_FIELDS PRESETS AccuracyWarning ConstantDemand Deterministic Empirical Erlang Exponential
         ExponentialDemand Gamma Hyperexponential LinearCost LinearDemand LinearSchedule LogSchedule LogisticDemand
         Lognormal Observation Optimum QuadraticCost Scenario load_scenario optimum save_scenario steady_profit
-        steady_wait""",
-    "goliq_agents": "Agent GOLiQ GOLiQAuto GOLiQBlind GOLiQFeedback History View play",
-    "goliq_baselines": "SPSA HeavyTraffic OnlineSB3 RandomAgent StaticOptimum TrainedPolicy sb3_vec_env",
-    "goliq_experiments": "Results advise compare evaluate fit reproduce train",
+        steady_wait FAMILIES POOL_PRESETS Family PoolObservation PoolScenario evaluate_plan""",
+    "goliq_agents": "Agent GOLiQ GOLiQAuto GOLiQBlind GOLiQFeedback History View play GOLiQAdaptive",
+    "goliq_baselines": """SPSA HeavyTraffic OnlineSB3 RandomAgent StaticOptimum TrainedPolicy sb3_vec_env
+        Autoscaler DynamicOptimum ErlangA ErlangC NoLearning Policy""",
+    "goliq_experiments": "Results advise compare evaluate fit reproduce train plan",
 }
 
 
 @pytest.mark.parametrize("package", PUBLIC)
 def test_the_public_names(package):
     module = importlib.import_module(package)
-    assert set(module.__all__) >= set(PUBLIC[package].split())
+    assert set(module.__all__) == set(PUBLIC[package].split())
     assert all(hasattr(module, name) for name in module.__all__)
 
 

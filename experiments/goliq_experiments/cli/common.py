@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -52,10 +51,7 @@ def show(as_json: bool, document: object, text: str, *asides: str) -> None:
 
 def show_results(as_json: bool, results: "Results", out: Path | None, markdown: bool = False) -> None:
     """Print a comparison, and exit with status 1 if no agent finished."""
-    from goliq_experiments.reporting.comparison_tables import plain_text
-
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
     written = [f"Report: {out / 'report.html'}\nPlots:  {out / 'figures'}"] if out else []
-    show(as_json, results.summary(), results.markdown() if markdown else plain_text(results.data, width), *written)
+    show(as_json, results.summary(), results.markdown() if markdown else str(results), *written)
     if results.table()["status"].ne("ok").all():
         raise typer.Exit(1)

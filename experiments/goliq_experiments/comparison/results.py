@@ -1,5 +1,7 @@
 """What a comparison returns and stores."""
 
+import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -107,7 +109,7 @@ class Results:
         return pd.concat(frames) if frames else pd.DataFrame(columns=["scenario", "agent", "protocol"])
 
     def __repr__(self) -> str:
-        return plain_text(self.data)
+        return plain_text(self.data, shutil.get_terminal_size().columns if sys.stdout.isatty() else None)
 
     def _repr_html_(self) -> str:
         return fill_template("notebook.html", tables=all_tables(self.data))
