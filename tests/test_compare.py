@@ -3,7 +3,6 @@ import json
 import signal
 from functools import partial
 from html.parser import HTMLParser
-from types import SimpleNamespace
 
 import loky
 import numpy as np
@@ -109,7 +108,7 @@ def test_a_narrow_terminal_loses_no_number(monkeypatch):
     results = compare("mm1", "goliq,heavy-traffic-corrected", **SMALL)
     with monkeypatch.context() as terminal:
         terminal.setenv("COLUMNS", "80")
-        terminal.setattr("sys.stdout", SimpleNamespace(isatty=lambda: True))
+        terminal.setattr("sys.stdout.isatty", lambda: True)
         narrow = str(results)
     assert max(map(len, narrow.splitlines())) <= 80
     assert {word for word in str(results).split() if word[-1].isdigit()} <= set(narrow.split())
