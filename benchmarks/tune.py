@@ -129,7 +129,7 @@ def beyond_edges(space: dict[str, Ladder], trials: list[dict]) -> list[dict]:
 def proposals(learner: str, trials: list[dict], first: dict | None, limit: int | None) -> Iterator[dict]:
     """What to try next, as ``trials`` grows. A ``limit`` replaces the learner's budget, and leaves no room to widen."""
     budget, space = limit or LEARNERS[learner].trials, LEARNERS[learner].space
-    if first and not trials:
+    if first and all(trial["settings"] != first for trial in trials):
         yield first
     for attempt in range(100 * budget):
         if len(trials) >= budget:
@@ -153,12 +153,12 @@ def store(name: str, learner: str, trials: list[dict]) -> None:
         write_atomically(FILE, re.sub(r"\n {6,}|\n {5}(?=\})", " ", to_json(document)) + "\n")
 
 
-def tune(name: str, learner: str, again: bool, limit: int | None) -> None:
+def tune(name: str, learner: str, again: bool, limit: int | None, start_from: str) -> None:
     document = json.loads(FILE.read_text())
     trials = [] if again else document.get(name, {}).get("learners", {}).get(learner, {}).get("trials", [])
     if any("shares" not in trial for trial in trials):
         raise SystemExit(f"the trials of {learner} on {name} cannot be resumed; replace them with --again")
-    first = document["presets"]["learners"].get(learner, {}).get("best")
+    first = document[start_from]["learners"].get(learner, {}).get("best")
     for settings in proposals(learner, trials, first, limit):
         start = time.process_time()
         trials.append(run_trial(learner, settings, SUITES[name], best_of(trials)))
@@ -195,6 +195,7 @@ def main() -> None:
     parser.add_argument("learners", nargs="*", help="by default all")
     parser.add_argument("--again", action="store_true", help="forget the saved trials")
     parser.add_argument("--trials", type=int, help="stop after this many in all, without widening")
+    parser.add_argument("--start-from", choices=SUITES, default="presets", help="first try this suite's settings")
     arguments = parser.parse_args()
     if arguments.trials is not None and arguments.trials < 1:
         parser.error("--trials must be at least 1")
@@ -203,7 +204,7 @@ def main() -> None:
         if unknown := set(arguments.learners) - set(known):
             parser.error(f"unknown learner {unknown.pop()}; choose from {', '.join(known)}")
         for learner in arguments.learners or known:
-            tune(arguments.suite, learner, arguments.again, arguments.trials)
+            tune(arguments.suite, learner, arguments.again, arguments.trials, arguments.start_from)
     print_table()
 
 
