@@ -8,11 +8,15 @@ import pytest
 import goliq_gym as g
 from goliq_agents import GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 from goliq_agents.kernel.layout import ARRIVAL_SCV, FULL_ARRIVAL_SCV
-from goliq_experiments.comparison.statistics import final_gaps
+from goliq_gym.scenario_file import world_of
 from helpers import started
 from random_scenarios import random_scenario
 
 AGENTS = [GOLiQAuto, GOLiQFeedback, GOLiQBlind, GOLiQAdaptive]
+
+
+def final_gaps(scenario, run):
+    return world_of(scenario).judge(run.final_mu, run.final_price, run.member)["gap"]
 
 
 @cache

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import goliq_gym as g
 from goliq_gym.pool.kernel import simulator
-from goliq_gym.pool.replay import replay
+from goliq_gym.pool.replay import Crowd
 from helpers import POOL, assert_mean, started, started_vector
 from pool_events import simulate
 
@@ -38,6 +38,10 @@ CASES = {
     "ties at the edges": {"service": g.Deterministic(), "patience": g.Deterministic(), "mean_patience": 2},
     "registers and tree": {"demand": g.LinearDemand(120, 10), "server_bounds": (0, 130), "period": 0.5},
 }
+
+
+def replay(arrivals, services, patiences, servers, edges):
+    return Crowd.of(arrivals, services, patiences, edges).meet(servers)
 
 
 def scenario_of(**changes):

@@ -69,10 +69,3 @@ class Crowd:
         )
         run_roster(roster, layout.new_space(self._busiest, most))
         return Outcome(roster.waits, roster.left, *roster.books)
-
-
-def replay(
-    arrivals: ArrayLike, services: ArrayLike, patiences: ArrayLike, servers: ArrayLike, edges: ArrayLike
-) -> Outcome:
-    """One roster on one ``Crowd``."""
-    return Crowd.of(arrivals, services, patiences, edges).meet(servers)

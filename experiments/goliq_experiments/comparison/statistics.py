@@ -7,8 +7,6 @@ import numpy as np
 from goliq_agents import History
 from goliq_experiments.comparison.intervals import iqm, iqm_interval, mean_interval
 from goliq_experiments.reporting.comparison_tables import Entry
-from goliq_gym import Scenario
-from goliq_gym.scenario_file import world_of
 from goliq_gym.world import World
 
 # Beside a regret, a profit this small is the rounding error of an optimum that earns nothing.
@@ -87,11 +85,6 @@ def rank(scenarios: Entry, seed: int) -> Entry:
             scores[agent] = {"mean": table.mean(), "ci_low": low, "ci_high": high}
             scores[agent] |= {"iqm": iqm(table.ravel()), "iqm_ci_low": iqm_low, "iqm_ci_high": iqm_high}
     return {"scenarios": list(scored), "agents": dict(sorted(scores.items(), key=lambda item: item[1]["mean"]))}
-
-
-def final_gaps(scenario: Scenario, history: History) -> np.ndarray:
-    """The share of the optimal profit that each final decision loses; infinite if it is unstable."""
-    return world_of(scenario).judge(history.final_mu, history.final_price, history.member)["gap"]
 
 
 def _share_of_wins(regret: np.ndarray, rival: np.ndarray) -> float:
