@@ -155,9 +155,10 @@ def test_online_ppo_learns_and_keeps_its_networks_when_saved(tmp_path):
     )
 
 
-def test_the_adapter_equals_stable_baselines_own_vector_environment():
-    keywords = {"max_episode_steps": 3, "record": True}
-    ours, theirs = sb3_vec_env(3, **keywords), make_vec_env(lambda: gym.make(ENV, **keywords), 3)
+@pytest.mark.parametrize(("env_id", "scenario"), [(ENV, "mm1"), (ENV, "hidden-demand"), ("GOLiQ-MGc-v0", "surge")])
+def test_the_adapter_equals_stable_baselines_own_vector_environment(env_id, scenario):
+    keywords = {"scenario": scenario, "max_episode_steps": 3, "record": True}
+    ours, theirs = sb3_vec_env(3, **keywords), make_vec_env(lambda: gym.make(env_id, **keywords), 3)
     ours.seed(4), theirs.seed(4)
     np.testing.assert_equal(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).uniform(-1, 1, (8, 3, 2)):

@@ -3,7 +3,6 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3.common.env_util import make_vec_env
 
 import goliq_experiments.training
 import goliq_gym as g
@@ -36,19 +35,6 @@ def test_each_lane_of_the_adapter_remembers_its_own_episode_alone():
     episode = np.array([step[0][0] for step in steps[2:5]] + [steps[5][3][0]["terminal_observation"]])
     np.testing.assert_allclose(episode[-1, 22:], episode[:, :11].mean(axis=0), rtol=1e-6)
     assert all(map(envs.observation_space.contains, episode))
-
-
-@pytest.mark.parametrize(("env_id", "scenario"), [("GOLiQ-MGc-v0", "surge"), ("GOLiQ-GG1-v0", "hidden-demand")])
-def test_the_adapter_equals_stable_baselines_own_in_the_other_worlds(env_id, scenario):
-    keywords = {"scenario": scenario, "max_episode_steps": 3, "record": True}
-    ours, theirs = sb3_vec_env(2, **keywords), make_vec_env(lambda: gym.make(env_id, **keywords), 2)
-    ours.seed(4), theirs.seed(4)
-    np.testing.assert_equal(ours.reset(), theirs.reset())
-    for actions in np.random.default_rng(0).uniform(-1, 1, (5, 2, 2)):
-        result, expected = ours.step(actions), theirs.step(actions)
-        for info in expected[3]:
-            info.pop("episode", None)
-        np.testing.assert_equal(result, expected)
 
 
 @pytest.mark.parametrize(
