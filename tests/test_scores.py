@@ -76,6 +76,12 @@ def test_the_mean_interval_covers_skewed_regrets_where_the_usual_one_does_not():
     assert covered(usual, *skewed) < LEAST_COVERAGE < covered(mean_interval, *skewed)
 
 
+def test_one_disaster_does_not_suggest_a_mean_below_every_run():
+    values = np.append(np.linspace(1, 2, 19), 1e6)
+    low, high = mean_interval(values, 0)
+    assert 1 <= low < values.mean() < high
+
+
 def test_the_mean_interval_is_not_needlessly_wide():
     values = np.random.default_rng(0).normal(size=400)
     assert 1 <= np.ptp(mean_interval(values, 0)) / (2 * 1.96 * values.std() / 20) < 1.25

@@ -30,7 +30,8 @@ def mean_interval(values: np.ndarray, seed: int, least: int = MIN_RUNS) -> Inter
     low, high = np.percentile(np.concatenate(pivots), [2.5, 97.5])
     student = special.stdtrit(runs - 1, 0.975) / np.sqrt(runs - 1)
     unseen = _UNSEEN_RUNS * (values.max() - mean) / runs
-    return mean - max(high, student) * spread, mean + max(-low, student) * spread + unseen
+    # One disaster can make the spread so large that the lower end would fall below every run.
+    return max(mean - max(high, student) * spread, float(values.min())), mean + max(-low, student) * spread + unseen
 
 
 def iqm(values: np.ndarray) -> np.ndarray:
