@@ -96,6 +96,7 @@ def pickled_with_read_only_arrays(env):
         {"env_id": POOL, "scenario": "surge"},
     ],
 )
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_a_copy_in_mid_episode_continues_identically(clone, lanes, keywords):
     keywords = keywords | {"max_episode_steps": 60, "render_mode": "ansi"}
     env = started(**keywords) if lanes is None else started_vector(lanes, threads=2, **keywords)

@@ -22,6 +22,7 @@ MIXED = g.Family(
 
 
 @pytest.mark.parametrize("family", [MIXED, g.Family("mm1", [{"demand": g.LogisticDemand(n, 4)} for n in (8, 9)])])
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_each_lane_equals_its_member_alone_to_the_last_bit(family):
     envs = gym.make_vec(ENV, 70, scenario=family, threads=2, cycle_length=100)
     members = envs.reset(seed=0)[1]["member"].astype(int)

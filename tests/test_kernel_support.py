@@ -2,7 +2,6 @@
 
 import errno
 import os
-import threading
 
 import numba
 import numpy as np
@@ -11,35 +10,45 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core import caching
 
-from goliq_gym.kernel import crew, jit
+from goliq_gym.kernel import crew, jit, shares
 from goliq_gym.support import cores
 
 
+@numba.njit(nogil=True)
+def count_visits(board, leads, visits, last):
+    while True:
+        start, stop = shares.take_share(board, leads)
+        if start == stop:
+            return shares.linger(board, leads)
+        visits[start:stop] += 1
+        shares.finish_share(board, stop - start, stop == last)
+
+
 @settings(max_examples=50, derandomize=True, deadline=None)
-@given(st.integers(0, 99), st.integers(1, 3000), st.integers(1, 4))
-def test_threads_run_every_lane_once(start, lanes, threads):
-    visits = np.zeros((threads, start + lanes), int)
-
-    def work(first, stop, thread):
-        visits[thread, first:stop] += 1
-        return stop == start + lanes
-
-    assert crew.run_shared(work, start, start + lanes, threads)
+@given(st.integers(0, 99), st.integers(1, 3000), st.integers(2, 4), st.booleans())
+def test_threads_run_every_lane_once(start, lanes, threads, flagged):
+    visits, stop = np.zeros((threads, start + lanes), int), start + lanes
+    assert crew.run_shared(count_visits, visits, stop if flagged else -1, start, stop) == flagged
     assert visits.sum(axis=0).tolist() == [0] * start + [1] * lanes
 
 
-def test_a_helper_threads_exception_reaches_the_caller():
-    helping = threading.Event()
-
-    def work(first, stop, thread):
-        if thread:
-            helping.set()
+@numba.njit(nogil=True)
+def wait_for_a_helper(board, leads, fails, job):
+    """The leader takes no share, so a step ends only by a helper's work."""
+    while not leads:
+        start, stop = shares.take_share(board, leads)
+        if start == stop:
+            return False
+        if fails:
             raise MemoryError("in a helper")
-        return not helping.wait(60)
+        shares.finish_share(board, stop - start, True)
+    return shares.linger(board, leads)
 
+
+def test_helpers_do_work_and_their_exceptions_reach_the_caller():
     with pytest.raises(MemoryError, match="in a helper"):
-        crew.run_shared(work, 0, 512, 2)
-    assert not crew.run_shared(lambda *share: False, 0, 512, 2)
+        crew.run_shared(wait_for_a_helper, [False, True], 0, 0, 512)
+    assert crew.run_shared(wait_for_a_helper, [False, False], 0, 0, 512)
 
 
 @pytest.mark.parametrize(

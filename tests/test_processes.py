@@ -33,7 +33,7 @@ def in_child(envs, queue):
     queue.put(rewards(envs))
 
 def check(ID, method):
-    threaded = gym.make_vec(ID, 64, threads=2)
+    threaded = gym.make_vec(ID, 4096, threads=2)  # Enough work for the threads to start.
     expected = rewards(threaded)
     assert rewards(gym.make_vec(ID, 2, "sync")) == expected
     workers = gym.make_vec(ID, 2, "async", vector_kwargs={"context": method})

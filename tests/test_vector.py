@@ -19,6 +19,7 @@ each_world = pytest.mark.parametrize("env_id", ENVS)
     + [{"env_id": POOL, "scenario": name} for name in g.POOL_PRESETS],
 )
 @pytest.mark.parametrize(("threads", "seed"), [(1, 5), (3, [9, 0, 2**65, *range(34)])])
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_lanes_equal_single_environments_to_the_last_bit(keywords, threads, seed):
     keywords = keywords | {"record": True}
     envs = started_vector(37, seed, threads=threads, **keywords)
@@ -112,6 +113,7 @@ def test_bad_seeds_and_masks():
             envs.reset(**keywords)
 
 
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_a_step_split_into_several_calls_gives_the_same_results(monkeypatch):
     from goliq_gym.kernel.single import simulator
 

@@ -1,76 +1,96 @@
-"""Threads that share the lanes of a step."""
+"""Threads that share the lanes of a step.
 
+On a virtual machine a sleeping thread can take as long to wake as a whole step lasts. So helpers spin briefly for the
+next step before they go to sleep, and the caller never waits for one that has not begun.
+"""
+
+import itertools
 import os
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from typing import NamedTuple
 
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+from goliq_gym.kernel.jit import specialised
+from goliq_gym.kernel.shares import Board, new_board
 from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.support.cores import usable_cores
 
-# Runs the lanes from start to stop on one thread's working space, without the GIL. May ask for attention afterwards.
-Work = Callable[[int, int, int], bool]
-
-_SMALLEST_SHARE = 4 * WIDTH
+_FEWEST_LANES = 4 * WIDTH  # For each thread.
+_FEWEST_CUSTOMERS = 30_000
 
 
 def useful_threads(threads: int, lanes: int) -> int:
     """No more than there are cores for this process, or shares of the lanes."""
-    return min(threads, usable_cores(), -(-lanes // _SMALLEST_SHARE))
+    return min(threads, usable_cores(), -(-lanes // _FEWEST_LANES))
 
 
-def run_shared(work: Work, start: int, stop: int, threads: int) -> bool:
-    """Call ``work(start, stop, thread)`` on shares of these lanes. Returns whether any call returned true.
+def is_worth_sharing(threads: int, customers: int) -> bool:
+    """Whether threads save more than it costs to hand them a step with this many customers in all its lanes."""
+    return threads > 1 and customers >= _FEWEST_CUSTOMERS
 
-    The caller is thread 0. It does not wait for a helper that has not begun, so a busy machine costs little.
+
+def run_shared(kernel: Dispatcher, spaces: Sequence[object], job: object, start: int, stop: int) -> bool:
+    """Run these lanes on a thread for each working space. Returns whether any share was flagged.
+
+    ``kernel(board, leads, space, job)`` follows ``shares``. Its arguments must have the same types in every call.
     """
-    if threads == 1:
-        return work(start, stop, 0)
-    queues = [deque(shares) for shares in _shares(start, stop, threads)]
-
-    def work_through(thread: int) -> bool:
-        # A thread begins with the same lanes in every step, so that they stay in its core's cache.
-        flagged = False
-        for take in [queues[thread].popleft, *(queue.pop for queue in queues)]:
-            while share := _next_share(take):
-                flagged |= work(*share, thread)
-        return flagged
-
-    helpers = [_pool(os.getpid(), threads).submit(work_through, thread) for thread in range(1, threads)]
-    try:
-        flagged = work_through(0)
-    finally:
-        begun = [helper for helper in helpers if not helper.cancel()]
-        errors = [error for helper in begun if (error := helper.exception())]
-    if errors:
-        raise errors[0]
-    return flagged or any(helper.result() for helper in begun)
+    return _crew(os.getpid(), kernel, len(spaces)).run(spaces, job, start, stop)
 
 
-def _next_share(take: Callable[[], tuple[int, int]]) -> tuple[int, int] | None:
-    try:
-        return take()
-    except IndexError:
-        return None
+class _Task(NamedTuple):
+    board: Board
+    spaces: Sequence[object]
+    job: object
+
+
+class _Crew:
+    """The calling thread leads, as thread 0."""
+
+    def __init__(self, kernel: Dispatcher, threads: int) -> None:
+        self._kernel, self._threads = kernel, threads
+        self._compiled: Callable[[Board, bool, object, object], bool] | None = None
+        self._pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="goliq")
+        self._helpers: dict[int, Future[None]] = {}
+        self._hiring = threading.Lock()  # Two callers must not start two helpers on one working space.
+        self._bell, self._numbers = np.zeros(1, np.int64), itertools.count(1)
+        self._task: _Task | None = None
+
+    def run(self, spaces: Sequence[object], job: object, start: int, stop: int) -> bool:
+        board = new_board(start, stop, self._threads, self._bell, next(self._numbers))
+        work = self._compiled = self._compiled or specialised(self._kernel, board, True, spaces[0], job)
+        self._collect()
+        self._task = _Task(board, spaces, job)
+        with self._hiring:
+            for thread in range(1, self._threads):
+                if thread not in self._helpers:
+                    self._helpers[thread] = self._pool.submit(self._help, work, thread)
+        try:
+            while not work(board, True, spaces[0], job):  # A helper has a long share, has lost its core, or has failed.
+                self._collect()
+                time.sleep(1e-4)
+        finally:
+            self._task = None
+        self._collect()
+        return bool(board.flagged[0])
+
+    def _collect(self) -> None:
+        """Forget the helpers that have stopped, and raise what any of them raised."""
+        with self._hiring:
+            for thread in [thread for thread, helper in self._helpers.items() if helper.done()]:
+                self._helpers.pop(thread).result()
+
+    def _help(self, work: Callable[[Board, bool, object, object], bool], thread: int) -> None:
+        while (task := self._task) and work(task.board, False, task.spaces[thread], task.job):
+            pass
 
 
 @cache
-def _shares(start: int, stop: int, threads: int) -> list[list[tuple[int, int]]]:
-    """Each thread's lanes, in shares that halve, so that the threads end together with few calls."""
-    own = WIDTH * -((start - stop) // (WIDTH * threads))
-    queues = []
-    for thread in range(threads):
-        first, last, shares = start + thread * own, min(start + (thread + 1) * own, stop), []
-        while first < last:
-            end = min(first + max((last - first) // (2 * WIDTH) * WIDTH, _SMALLEST_SHARE), last)
-            shares.append((first, end))
-            first = end
-        queues.append(shares)
-    return queues
-
-
-@cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has pools of its own."""
-    return ThreadPoolExecutor(threads - 1, thread_name_prefix="goliq")
+def _crew(process: int, kernel: Dispatcher, threads: int) -> _Crew:
+    """Threads do not survive a fork, so each process has crews of its own."""
+    return _Crew(kernel, threads)

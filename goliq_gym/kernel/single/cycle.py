@@ -7,6 +7,7 @@ import numpy as np
 
 from goliq_gym.kernel.draws import counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
+from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
 from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
 from goliq_gym.kernel.single.encode import Cycle, compress, measure
 from goliq_gym.kernel.single.layout import (
@@ -64,6 +65,16 @@ def run_cycles(start: int, stop: int, tiles: np.ndarray, job: Job) -> bool:
             _report(job, tile, j, first + j, duration)
         compress(tile.unbounded, job.observations[first:end])
     return ring_full
+
+
+@entry_point
+def share_cycles(board: Board, leads: bool, tiles: np.ndarray, job: Job) -> bool:
+    """``run_cycles`` for one of several threads."""
+    while True:
+        start, stop = take_share(board, leads)
+        if start == stop:
+            return linger(board, leads)
+        finish_share(board, stop - start, run_cycles(start, stop, tiles, job))
 
 
 @helper

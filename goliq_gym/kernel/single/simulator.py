@@ -9,11 +9,11 @@ import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
 from goliq_gym.curves import MemberCurves
-from goliq_gym.kernel.crew import run_shared, useful_threads
+from goliq_gym.kernel.crew import is_worth_sharing, run_shared, useful_threads
 from goliq_gym.kernel.jit import specialised
 from goliq_gym.kernel.single import layout
 from goliq_gym.kernel.single.actions import write_decisions
-from goliq_gym.kernel.single.cycle import run_cycles
+from goliq_gym.kernel.single.cycle import run_cycles, share_cycles
 from goliq_gym.kernel.single.models import Models
 from goliq_gym.observation import OBSERVATION_FIELDS
 from goliq_gym.scenario import Scenario
@@ -105,15 +105,15 @@ class Simulator:
         """Run one cycle in every lane that is not resting."""
         self._write_decisions(actions)
         longest = self._write_cycle_lengths(resting)
-        job, tiles, count, kernel = self._new_job(longest), self._tiles, len(self.lanes), _kernel()
-
-        def work(start: int, stop: int, thread: int) -> bool:
-            return kernel(start, stop, tiles[thread], job)
-
+        job, tiles, count = self._new_job(longest), self._tiles, len(self.lanes)
         most = int(_CUSTOMERS_PER_CALL / ((longest or 1) * self._arrivals_per_customer)) or 1
         ring_full = False
         for start in range(0, count, most):
-            ring_full |= run_shared(work, start, min(start + most, count), len(tiles))
+            stop = min(start + most, count)
+            if is_worth_sharing(len(tiles), (stop - start) * longest):
+                ring_full |= run_shared(share_cycles, tiles, job, start, stop)
+            else:
+                ring_full |= _kernel()(start, stop, tiles[0], job)
         if ring_full:
             self._grow_rings()
         self._common_cycle = self._common_cycle + 1 if self._common_cycle is not None and resting is None else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
+from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
 from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Shift, Space
 from goliq_gym.pool.kernel.period import run_period
@@ -26,6 +27,16 @@ def run_lanes(start: int, stop: int, space: Space, job: Job) -> bool:
         else:
             lacking = True
     return lacking
+
+
+@entry_point
+def share_lanes(board: Board, leads: bool, space: Space, job: Job) -> bool:
+    """``run_lanes`` for one of several threads."""
+    while True:
+        start, stop = take_share(board, leads)
+        if start == stop:
+            return linger(board, leads)
+        finish_share(board, stop - start, run_lanes(start, stop, space, job))
 
 
 @helper

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
-from goliq_gym.kernel.crew import run_shared, useful_threads
+from goliq_gym.kernel.crew import is_worth_sharing, run_shared, useful_threads
 from goliq_gym.kernel.jit import specialised
 from goliq_gym.pool.kernel import layout
-from goliq_gym.pool.kernel.lanes import run_lanes
+from goliq_gym.pool.kernel.lanes import run_lanes, share_lanes
 from goliq_gym.pool.kernel.model import describe, joining_share, new_phases, share_error
 from goliq_gym.pool.observation import FIELD_COUNT
 from goliq_gym.pool.plans import Plan
@@ -111,15 +111,15 @@ class Simulator:
         return job.observations[0].copy(), job.infos[0], self._traces(job) if self._record else job.traces
 
     def _run_all(self, job: layout.Job) -> bool:
-        kernel = _kernel()
-
-        def work(start: int, stop: int, thread: int) -> bool:
-            return kernel(start, stop, self._spaces[thread], job)
-
-        count, most = len(self._lanes), _VISITORS_PER_CALL // (self._visitors + self._in_service.shape[1] + 1)
+        count, work = len(self._lanes), self._visitors + self._in_service.shape[1] + 1
+        most = _VISITORS_PER_CALL // work
         lacking = False
         for start in range(0, count, most):
-            lacking |= run_shared(work, start, min(start + most, count), self._threads)
+            stop = min(start + most, count)
+            if is_worth_sharing(self._threads, 2 * (stop - start) * work):  # The twin has as many again.
+                lacking |= run_shared(share_lanes, self._spaces, job, start, stop)
+            else:
+                lacking |= _kernel()(start, stop, self._spaces[0], job)
         return lacking
 
     def _new_spaces(self) -> None:
