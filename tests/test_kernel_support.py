@@ -11,7 +11,12 @@ from hypothesis import strategies as st
 from numba.core import caching
 
 from goliq_gym.kernel import crew, jit, shares
+from goliq_gym.kernel.pacer import Pacer
 from goliq_gym.support import cores
+
+
+def run_shared(kernel, spaces, job, start, stop):
+    return crew.run_step(crew.Kernel(None, kernel), Pacer(shared_steps=0), spaces, job, range(start, stop), 10**6)
 
 
 @numba.njit(nogil=True)
@@ -28,7 +33,7 @@ def count_visits(board, leads, visits, last):
 @given(st.integers(0, 99), st.integers(1, 3000), st.integers(2, 4), st.booleans())
 def test_threads_run_every_lane_once(start, lanes, threads, flagged):
     visits, stop = np.zeros((threads, start + lanes), int), start + lanes
-    assert crew.run_shared(count_visits, visits, stop if flagged else -1, start, stop) == flagged
+    assert run_shared(count_visits, visits, stop if flagged else -1, start, stop) == flagged
     assert visits.sum(axis=0).tolist() == [0] * start + [1] * lanes
 
 
@@ -47,8 +52,26 @@ def wait_for_a_helper(board, leads, fails, job):
 
 def test_helpers_do_work_and_their_exceptions_reach_the_caller():
     with pytest.raises(MemoryError, match="in a helper"):
-        crew.run_shared(wait_for_a_helper, [False, True], 0, 0, 512)
-    assert crew.run_shared(wait_for_a_helper, [False, False], 0, 0, 512)
+        run_shared(wait_for_a_helper, [False, True], 0, 0, 512)
+    assert run_shared(wait_for_a_helper, [False, False], 0, 0, 512)
+
+
+def paced_milliseconds(pacer, shared, steps=10_000):
+    """The mean time of steps that take 1 ms on one thread, and ``shared`` on several."""
+    total = 0.0
+    for _ in range(steps):
+        note, time = (pacer.note_shared, shared) if pacer.wants_threads(10**5) else (pacer.note_alone, 1)
+        note(10**5, time / 1000)
+        total += time
+    return total / steps
+
+
+def test_threads_are_used_only_while_they_pay():
+    pacer = Pacer()
+    assert paced_milliseconds(pacer, shared=0.5) < 0.51
+    assert paced_milliseconds(pacer, shared=3) < 1.03
+    assert paced_milliseconds(pacer, shared=0.5) < 0.53
+    assert not pacer.wants_threads(100)
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ def in_child(envs, queue):
 def check(ID, method):
     threaded = gym.make_vec(ID, 4096, threads=2)  # Enough work for the threads to start.
     expected = rewards(threaded)
+    assert rewards(threaded) == expected  # A first step always runs on one thread.
     assert rewards(gym.make_vec(ID, 2, "sync")) == expected
     workers = gym.make_vec(ID, 2, "async", vector_kwargs={"context": method})
     assert rewards(workers) == expected

@@ -17,12 +17,12 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from goliq_gym.kernel.jit import specialised
+from goliq_gym.kernel.pacer import Pacer
 from goliq_gym.kernel.shares import Board, new_board
 from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.support.cores import usable_cores
 
 _FEWEST_LANES = 4 * WIDTH  # For each thread.
-_FEWEST_CUSTOMERS = 30_000
 
 
 def useful_threads(threads: int, lanes: int) -> int:
@@ -30,17 +30,29 @@ def useful_threads(threads: int, lanes: int) -> int:
     return min(threads, usable_cores(), -(-lanes // _FEWEST_LANES))
 
 
-def is_worth_sharing(threads: int, customers: int) -> bool:
-    """Whether threads save more than it costs to hand them a step with this many customers in all its lanes."""
-    return threads > 1 and customers >= _FEWEST_CUSTOMERS
+class Kernel(NamedTuple):
+    """A world's two entry points. Each argument must have the same type in every call."""
+
+    alone: Callable[..., bool]  # (start, stop, space, job), which returns whether it flags these lanes.
+    shared: Dispatcher  # (board, leads, space, job), which follows ``shares``.
 
 
-def run_shared(kernel: Dispatcher, spaces: Sequence[object], job: object, start: int, stop: int) -> bool:
-    """Run these lanes on a thread for each working space. Returns whether any share was flagged.
-
-    ``kernel(board, leads, space, job)`` follows ``shares``. Its arguments must have the same types in every call.
-    """
-    return _crew(os.getpid(), kernel, len(spaces)).run(spaces, job, start, stop)
+def run_step(kernel: Kernel, pacer: Pacer, spaces: Sequence[object], job: object, lanes: range, each: int) -> bool:
+    """Run lanes of about ``each`` customers, on a thread for each working space if that pays. Returns their flag."""
+    if len(spaces) == 1:
+        return kernel.alone(lanes.start, lanes.stop, spaces[0], job)
+    customers = len(lanes) * each
+    if pacer.wants_threads(customers):
+        crew = _crew(os.getpid(), kernel.shared, len(spaces))
+        crew.compile(spaces[0], job)
+        began = time.perf_counter()
+        flagged = crew.run(spaces, job, lanes)
+        pacer.note_shared(customers, time.perf_counter() - began)
+    else:
+        began = time.perf_counter()
+        flagged = kernel.alone(lanes.start, lanes.stop, spaces[0], job)
+        pacer.note_alone(customers, time.perf_counter() - began)
+    return flagged
 
 
 class _Task(NamedTuple):
@@ -54,24 +66,27 @@ class _Crew:
 
     def __init__(self, kernel: Dispatcher, threads: int) -> None:
         self._kernel, self._threads = kernel, threads
-        self._compiled: Callable[[Board, bool, object, object], bool] | None = None
+        self._work: Callable[[Board, bool, object, object], bool] = kernel
         self._pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="goliq")
         self._helpers: dict[int, Future[None]] = {}
         self._hiring = threading.Lock()  # Two callers must not start two helpers on one working space.
         self._bell, self._numbers = np.zeros(1, np.int64), itertools.count(1)
         self._task: _Task | None = None
 
-    def run(self, spaces: Sequence[object], job: object, start: int, stop: int) -> bool:
-        board = new_board(start, stop, self._threads, self._bell, next(self._numbers))
-        work = self._compiled = self._compiled or specialised(self._kernel, board, True, spaces[0], job)
+    def compile(self, space: object, job: object) -> None:
+        if self._work is self._kernel:
+            self._work = specialised(self._kernel, new_board(0, 1, 1, self._bell, 0), True, space, job)
+
+    def run(self, spaces: Sequence[object], job: object, lanes: range) -> bool:
+        board = new_board(lanes.start, lanes.stop, self._threads, self._bell, next(self._numbers))
         self._collect()
         self._task = _Task(board, spaces, job)
         with self._hiring:
             for thread in range(1, self._threads):
                 if thread not in self._helpers:
-                    self._helpers[thread] = self._pool.submit(self._help, work, thread)
+                    self._helpers[thread] = self._pool.submit(self._help, thread)
         try:
-            while not work(board, True, spaces[0], job):  # A helper has a long share, has lost its core, or has failed.
+            while not self._work(board, True, spaces[0], job):  # A helper is slow, has lost its core, or has failed.
                 self._collect()
                 time.sleep(1e-4)
         finally:
@@ -85,8 +100,8 @@ class _Crew:
             for thread in [thread for thread, helper in self._helpers.items() if helper.done()]:
                 self._helpers.pop(thread).result()
 
-    def _help(self, work: Callable[[Board, bool, object, object], bool], thread: int) -> None:
-        while (task := self._task) and work(task.board, False, task.spaces[thread], task.job):
+    def _help(self, thread: int) -> None:
+        while (task := self._task) and self._work(task.board, False, task.spaces[thread], task.job):
             pass
 
 

@@ -1,7 +1,7 @@
 """Owns the kernel's arrays: allocates them, seeds lanes, and turns actions into decisions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
 from goliq_gym.curves import MemberCurves
-from goliq_gym.kernel.crew import is_worth_sharing, run_shared, useful_threads
+from goliq_gym.kernel.crew import Kernel, run_step, useful_threads
 from goliq_gym.kernel.jit import specialised
+from goliq_gym.kernel.pacer import Pacer
 from goliq_gym.kernel.single import layout
 from goliq_gym.kernel.single.actions import write_decisions
 from goliq_gym.kernel.single.cycle import run_cycles, share_cycles
@@ -62,6 +63,7 @@ class Simulator:
         self._cohorts_used = len(self._cohorts)
         self._common_cycle: int | None = 0  # The cycles that every lane has run, unless they differ.
         self._lone_job: layout.Job | None = None
+        self._pacer = Pacer()
         self.customers(1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -105,15 +107,12 @@ class Simulator:
         """Run one cycle in every lane that is not resting."""
         self._write_decisions(actions)
         longest = self._write_cycle_lengths(resting)
-        job, tiles, count = self._new_job(longest), self._tiles, len(self.lanes)
+        job, count = self._new_job(longest), len(self.lanes)
         most = int(_CUSTOMERS_PER_CALL / ((longest or 1) * self._arrivals_per_customer)) or 1
         ring_full = False
         for start in range(0, count, most):
-            stop = min(start + most, count)
-            if is_worth_sharing(len(tiles), (stop - start) * longest):
-                ring_full |= run_shared(share_cycles, tiles, job, start, stop)
-            else:
-                ring_full |= _kernel()(start, stop, tiles[0], job)
+            lanes = range(start, min(start + most, count))
+            ring_full |= run_step(_kernel(), self._pacer, self._tiles, job, lanes, longest)
         if ring_full:
             self._grow_rings()
         self._common_cycle = self._common_cycle + 1 if self._common_cycle is not None and resting is None else None
@@ -132,7 +131,7 @@ class Simulator:
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job(customers)
-        if _kernel()(0, 1, self._tiles[0], job):
+        if _kernel().alone(0, 1, self._tiles[0], job):
             self._grow_rings()
             self._lone_job = None
         self._common_cycle = cycle
@@ -193,8 +192,8 @@ class Simulator:
 
 
 @cache
-def _kernel() -> Callable[[int, int, np.ndarray, layout.Job], bool]:
-    """``run_cycles``. Every job has these types."""
+def _kernel() -> Kernel:
+    """Every job has these types."""
     job = layout.Job(
         models=np.zeros(1, layout.MODEL),
         samplers=np.zeros(1, layout.SAMPLER),
@@ -206,7 +205,7 @@ def _kernel() -> Callable[[int, int, np.ndarray, layout.Job], bool]:
         infos=np.zeros((1, 1)),
         traces=_NO_TRACE,
     )
-    return specialised(run_cycles, 0, 0, layout.new_tile(), job)
+    return Kernel(specialised(run_cycles, 0, 0, layout.new_tile(), job), share_cycles)
 
 
 def _curve_error(mu: float, price: float, rate: float, cost: float) -> ValueError:

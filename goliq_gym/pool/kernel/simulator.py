@@ -1,15 +1,16 @@
 """Owns the kernel's arrays: allocates and grows them, seeds lanes, and turns actions into decisions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
-from goliq_gym.kernel.crew import is_worth_sharing, run_shared, useful_threads
+from goliq_gym.kernel.crew import Kernel, run_step, useful_threads
 from goliq_gym.kernel.jit import specialised
+from goliq_gym.kernel.pacer import Pacer
 from goliq_gym.pool.kernel import layout
 from goliq_gym.pool.kernel.lanes import run_lanes, share_lanes
 from goliq_gym.pool.kernel.model import describe, joining_share, new_phases, share_error
@@ -54,6 +55,7 @@ class Simulator:
         self._lay_out_queues()
         self._room, self._threads = 2 * self._visitors + 32, useful_threads(threads, lanes)
         self._new_spaces()
+        self._pacer = Pacer()
         self._crowded = False  # Whether the queues have room for more than their limit, so that they need counting.
 
     def __getstate__(self) -> dict[str, Any]:
@@ -106,7 +108,7 @@ class Simulator:
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job()
-        while _kernel()(0, 1, self._spaces[0], job):
+        while _kernel().alone(0, 1, self._spaces[0], job):
             job = self._lone_job = self._make_room(job)
         return job.observations[0].copy(), job.infos[0], self._traces(job) if self._record else job.traces
 
@@ -115,11 +117,8 @@ class Simulator:
         most = _VISITORS_PER_CALL // work
         lacking = False
         for start in range(0, count, most):
-            stop = min(start + most, count)
-            if is_worth_sharing(self._threads, 2 * (stop - start) * work):  # The twin has as many again.
-                lacking |= run_shared(share_lanes, self._spaces, job, start, stop)
-            else:
-                lacking |= _kernel()(start, stop, self._spaces[0], job)
+            lanes = range(start, min(start + most, count))
+            lacking |= run_step(_kernel(), self._pacer, self._spaces, job, lanes, 2 * work)  # With the twin's.
         return lacking
 
     def _new_spaces(self) -> None:
@@ -181,7 +180,7 @@ class Simulator:
 
 
 @cache
-def _kernel() -> Callable[[int, int, layout.Space, layout.Job], bool]:
+def _kernel() -> Kernel:
     example = layout.Job(
         model=np.zeros(1, layout.MODEL),
         tables=np.zeros(1),
@@ -195,7 +194,7 @@ def _kernel() -> Callable[[int, int, layout.Space, layout.Job], bool]:
         infos=np.zeros((1, 1)),
         traces=np.zeros((1, 1, 1)),
     )
-    return specialised(run_lanes, 0, 1, layout.new_space(0, 0), example)
+    return Kernel(specialised(run_lanes, 0, 1, layout.new_space(0, 0), example), share_lanes)
 
 
 def _check_size(size: int, limit: int, what: str) -> None:
