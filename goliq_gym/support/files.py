@@ -59,7 +59,8 @@ def _detect_encoding(content: bytes) -> str:
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError as error:
         line_start = max(content.rfind(b"\n", 0, error.start), error.start - 1000) + 1
         return _detect_code_page(content[line_start : line_start + _DETECTOR_BYTES])

@@ -5,6 +5,8 @@ import re
 import tomllib
 from typing import Any
 
+import numpy as np
+
 _LONG_SAMPLES = re.compile(r'^((\w+) = \{ kind = "empirical", samples = \[\n)([-+\d.e, \n]{1000,}),\n\]', re.MULTILINE)
 _ROW = 8
 
@@ -54,6 +56,15 @@ def _inline(value: Any) -> str:
     if isinstance(value, list) and value and isinstance(value[0], list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     if isinstance(value, list) and len(value) > _ROW:
-        rows = (repr(value[start : start + _ROW])[1:-1] for start in range(0, len(value), _ROW))
+        texts = _reprs(value)
+        rows = (", ".join(texts[start : start + _ROW]) for start in range(0, len(texts), _ROW))
         return "[\n  " + ",\n  ".join(rows) + ",\n]"
     return json.dumps(value) if isinstance(value, str | bool) else repr(value)
+
+
+def _reprs(values: list[float]) -> list[str]:
+    """Sorted samples repeat, and writing a float out is slow."""
+    numbers = np.array(values)
+    firsts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
+    texts = np.array([repr(values[first]) for first in firsts.tolist()], object)
+    return texts.repeat(np.diff(firsts, append=len(values))).tolist()

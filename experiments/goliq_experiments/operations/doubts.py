@@ -17,7 +17,7 @@ def doubts_about_shape(values: np.ndarray, words: str, in_time_order: bool) -> l
     if not in_time_order:
         return doubts
     # Ranks, because a few huge values would hide the correlation among all the others.
-    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    counts = np.bincount(codes := pd.factorize(values, sort=True, size_hint=_FEW)[0])
     ranks = (np.cumsum(counts) - (counts + values.size) / 2)[codes]
     correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 0.0
     if abs(correlation) > max(_NOTABLE_CORRELATION, 3 / math.sqrt(values.size)):

@@ -13,7 +13,10 @@ import pandas as pd
 
 from goliq_experiments.tables.units import HOUR, MINUTE
 
+Texts = list[str] | np.ndarray
+
 _LONGEST_CELL = 56
+_FEW = 1024
 _LAYOUT = re.compile(
     r"(?:(?P<date>[^:]*?[^:\s,])(?:(?<=0)T|,? at |[\s,_]+))?"
     r"(?P<first>0{1,9}):(?P<second>00?)(?::(?P<third>00?))?(?:[.,](?P<fraction>0{1,12})0*)?"
@@ -22,7 +25,7 @@ _LAYOUT = re.compile(
     r"|(?P<only_date>[^:]+)",
     re.IGNORECASE,
 )
-_DIGITS_TO_ZERO = np.frombuffer(bytes.maketrans(b"123456789", b"000000000"), np.uint8)
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,15 @@ class Times:
     dates: list[str]
 
 
-def parse_times(cells: list[str], two_parts: str = "hh:mm", *, is_duration: bool = False) -> Times:
+def parse_times(cells: Texts, two_parts: str = "hh:mm", *, is_duration: bool = False) -> Times:
     """``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A text with no colon is a date at 0:00."""
     characters = _characters(cells)
     seconds, offsets = np.full((2, len(cells)), np.nan)
     date_codes, dates = np.zeros(len(cells), int), {"": 0}
-    layouts = _DIGITS_TO_ZERO[characters]
-    for rows in pd.Series(codes := _number_rows(layouts)[0]).groupby(codes).indices.values():
+    layouts = np.frombuffer(characters.tobytes().translate(_DIGITS_TO_ZERO), np.uint8).reshape(characters.shape)
+    layout_codes, examples = _number_rows(layouts)
+    by_layout = np.argsort(layout_codes.astype(np.min_scalar_type(examples.size)), kind="stable")  # A radix sort.
+    for rows in np.split(by_layout, np.cumsum(np.bincount(layout_codes)))[:-1]:
         layout = layouts[rows[0]].tobytes().rstrip(b"\0").decode()
         if len(layout) >= _LONGEST_CELL or not (match := _LAYOUT.fullmatch(layout)):
             continue
@@ -61,7 +66,7 @@ def parse_times(cells: list[str], two_parts: str = "hh:mm", *, is_duration: bool
     return Times(seconds, offsets, date_codes, list(dates))
 
 
-def _characters(cells: list[str]) -> np.ndarray:
+def _characters(cells: Texts) -> np.ndarray:
     """One row of ASCII codes for each cell, padded with zeros. Longer cells than any time are cut."""
     # The width is guessed from a sample, to save a pass over all cells. A cell that fills it may have been cut.
     width = min(max(map(len, cells[:: 1 + len(cells) // 1000]), default=0) + 1, _LONGEST_CELL)
@@ -69,7 +74,7 @@ def _characters(cells: list[str]) -> np.ndarray:
     return _as_ascii(cells, _LONGEST_CELL) if characters[:, -1].any() else characters
 
 
-def _as_ascii(cells: list[str], width: int) -> np.ndarray:
+def _as_ascii(cells: Texts, width: int) -> np.ndarray:
     try:
         texts = np.array(cells, f"S{width}")
     except UnicodeEncodeError:  # Such as the narrow space that some programs put before AM and PM.
@@ -85,8 +90,9 @@ def _number_rows(characters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     codes = np.zeros(len(characters), int)
     for word in words.T:
         if (word != word[:1]).any():
-            word_codes, distinct = pd.factorize(word)
-            codes = pd.factorize(codes * len(distinct) + word_codes)[0]
+            # Without a hint, pandas would make a table with room for every row.
+            word_codes, distinct = pd.factorize(word, size_hint=_FEW)
+            codes = pd.factorize(codes * len(distinct) + word_codes, size_hint=_FEW)[0] if codes.any() else word_codes
     examples = np.zeros(codes.max(initial=-1) + 1, int)
     examples[codes] = np.arange(codes.size)
     return codes, examples

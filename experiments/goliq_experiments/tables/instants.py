@@ -48,7 +48,7 @@ def read_instants(
     if first.kind not in (CLOCK, TIMESTAMPS):
         return Instants({name: reader.numbers(cells) for name, cells in events.items()}, NUMBERS, 0.0, groups)
 
-    times = {name: reader.times(cells) for name, cells in events.items()}
+    times = dict(zip(events, reader.times(list(events.values())), strict=True))
     _clear_placeholders(reader, {name: times[name] for name in events if events[name].kind == CLOCK}, events)
     written = {name: (cells.column, times[name]) for name, cells in events.items() if cells.kind == TIMESTAMPS}
     parsed = {column.name: parse_times(column.cells.tolist()) for column in dates.values()}

@@ -75,12 +75,13 @@ class _Delimited:
         self.notes: list[str] = []
         self.head = _split(lines, self.delimiter or _NO_DELIMITER)
         self._text = text
+        self._is_padded = True  # Whether the cells of the latest chunk may need stripping.
 
     def chunks(self, width: int) -> Iterator[pd.DataFrame]:
         delimiter = self.delimiter or _NO_DELIMITER
         if '"' in self._text or delimiter == " ":
             return self._parse(delimiter, width)
-        return _split_plainly(self._text, delimiter, width)
+        return self._split_plainly(delimiter, width)
 
     def _parse(self, delimiter: str, width: int) -> Iterator[pd.DataFrame]:
         try:
@@ -104,28 +105,44 @@ class _Delimited:
             row = re.search(r"in line (\d+)", str(error))
             raise RowTooWideError(f"{f'row {row[1]}' if row else 'a row'} has more cells than the header") from None
 
+    def _split_plainly(self, delimiter: str, width: int) -> Iterator[pd.DataFrame]:
+        """With no quotation marks to mind, splitting is much faster than a CSV parser."""
+        done = 0
+        for lines in _blocks_of_lines(self._text):
+            block = lines.replace(delimiter, "\0") + "\n"  # No text file holds a NUL, and it is one byte.
+            lengths, self._is_padded = _survey(block)
+            if lengths.max() > width:
+                raise RowTooWideError(f"row {done + np.argmax(lengths > width) + 1} has more cells than the header")
+            cells = np.fromiter(block.replace("\n", "\0").split("\0"), object, lengths.sum())
+            # Short rows are padded to the width, so a block of them may make several chunks.
+            for part in np.array_split(lengths, 1 + lengths.size * width // _CELLS_PER_CHUNK):
+                table = np.empty((part.size, width), object)
+                table.fill("")
+                table[np.arange(width) < part[:, None]], cells = np.split(cells, [part.sum()])
+                yield pd.DataFrame(table, range(done, done := done + part.size), dtype=object)
+
     def text(self, cells: pd.Series) -> pd.Series:
-        return pd.Series(np.fromiter(map(str.strip, cells.to_numpy()), object), cells.index, object)
+        values = np.fromiter(map(str.strip, cells.to_numpy()), object) if self._is_padded else cells.to_numpy().copy()
+        return pd.Series(values, cells.index, object)
 
 
-def _split_plainly(text: str, delimiter: str, width: int) -> Iterator[pd.DataFrame]:
-    """With no quotation marks to mind, splitting is much faster than a CSV parser."""
-    begin, done, end_of_text = 0, 0, len(text) - text.endswith("\n")
+def _blocks_of_lines(text: str) -> Iterator[str]:
+    begin, end_of_text = 0, len(text) - text.endswith("\n")
     while begin < end_of_text:
         end = text.find("\n", begin + _CELLS_PER_CHUNK, end_of_text)
         block, begin = (text[begin:end], end + 1) if end >= 0 else (text[begin:end_of_text], end_of_text)
-        cells = np.array(f"{block}\n".replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1], object)
-        is_end = cells == "\n"
-        lengths = np.diff(np.flatnonzero(is_end), prepend=-1) - 1
-        if lengths.max() > width:
-            raise RowTooWideError(f"row {done + np.argmax(lengths > width) + 1} has more cells than the header")
-        # Short rows are padded to the width, so a block of them may make several chunks.
-        cells = cells[~is_end]
-        for part in np.array_split(lengths, 1 + lengths.size * width // _CELLS_PER_CHUNK):
-            table = np.empty((part.size, width), object)
-            table.fill("")
-            table[np.arange(width) < part[:, None]], cells = np.split(cells, [part.sum()])
-            yield pd.DataFrame(table, range(done, done := done + part.size), dtype=object)
+        yield block
+
+
+def _survey(block: str) -> tuple[np.ndarray, bool]:
+    """The number of cells in each line, and whether any cell may begin or end with white space."""
+    codes = np.frombuffer(block.encode(), np.uint8)
+    is_border = (codes == 0) | (codes == ord("\n"))
+    borders = np.flatnonzero(is_border)
+    lengths = np.diff(np.flatnonzero(codes[borders]), prepend=-1)
+    beside = np.concatenate([borders - 1, (borders + 1) % codes.size])
+    outermost = codes[beside[~is_border[beside]]]
+    return lengths, bool(((outermost <= ord(" ")) | (outermost > ord("~"))).any())
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:

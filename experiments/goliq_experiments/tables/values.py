@@ -1,6 +1,7 @@
 """A column's cells as numbers, durations or clock readings, whichever way they are written."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ from goliq_experiments.tables.numbers import parse_numbers
 from goliq_experiments.tables.options import ReadOptions
 from goliq_experiments.tables.table import Table
 from goliq_experiments.tables.units import DAY, SPELLED_DURATION, parse_duration
+from goliq_gym.support.cores import usable_cores
 
 NUMBERS, CLOCK, TIMESTAMPS, SPELLED = "plain numbers", "times of day", "dates with times", "durations with units"
 NOT_A_TIME = "is not a time like the others"
@@ -92,19 +94,23 @@ class ValueReader:
         self.faults.add(column, np.isnan(values) & ~cells.empty, NOT_A_TIME)
         return values
 
-    def times(self, cells: Cells) -> Times:
-        """Times of day, or dates with times. Among those a bare 0 is no time."""
-        texts = cells.column.cells.tolist()
-        times = parse_times(texts, self._two_parts(cells, texts) if cells.kind == CLOCK else "hh:mm")
-        times.seconds[(times.date_codes > 0) != (cells.kind == TIMESTAMPS)] = np.nan
-        times.seconds[cells.empty | cells.zero] = np.nan
-        self.faults.add(cells.column, np.isnan(times.seconds) & ~cells.empty & ~cells.zero, NOT_A_TIME)
-        return times
+    def times(self, columns: list[Cells]) -> list[Times]:
+        """Each column's times of day, or dates with times. Among those a bare 0 is no time."""
+        texts = [cells.column.cells.to_numpy() for cells in columns]
+        readings = [self._two_parts(cells) if cells.kind == CLOCK else "hh:mm" for cells in columns]
+        with ThreadPoolExecutor(usable_cores()) as pool:  # Most of the parsing is in NumPy, without the GIL.
+            parsed = list(pool.map(parse_times, texts, readings))
+        for cells, times in zip(columns, parsed, strict=True):
+            times.seconds[(times.date_codes > 0) != (cells.kind == TIMESTAMPS)] = np.nan
+            times.seconds[cells.empty | cells.zero] = np.nan
+            self.faults.add(cells.column, np.isnan(times.seconds) & ~cells.empty & ~cells.zero, NOT_A_TIME)
+        return parsed
 
-    def _two_parts(self, cells: Cells, texts: list[str]) -> str:
+    def _two_parts(self, cells: Cells) -> str:
         """12:34 is a time of day, unless the log has a 24:00 or more and so comes from a stopwatch."""
         if self.options.clock:
             return self.options.clock
+        texts = cells.column.cells.tolist()
         two_parts = {text for text in texts if len(text) < 8 and text.count(":") == 1 and text[-1].isdigit()}
         if not two_parts:
             return "hh:mm"
