@@ -1,6 +1,5 @@
 """The time and memory of ``goliq plan``, as a command, on made-up logs of a fortnight and of a year."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,12 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from call_logs import FLAGS, Centre
 from helpers import GOLIQ
 
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _SHAPE = dict(zip(range(7, 24), [4, 9, 11, 12, 11, 10, 11, 11, 11, 11, 9, 7, 6, 6, 5, 4, 3], strict=True))
 
 
@@ -29,13 +34,9 @@ def write_log(path: Path, days: int, scale: float) -> int:
 def measure(log: Path) -> tuple[float, float]:
     """The command's seconds and its peak memory in GB."""
     start = time.perf_counter()
-    command = [*GOLIQ, "plan", log.name, *FLAGS, "--left=outcome=gone"]
-    process = subprocess.Popen(command, cwd=log.parent, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    command = [sys.executable, "-c", _LAUNCHER, *GOLIQ, "plan", log.name, *FLAGS, "--left=outcome=gone"]
+    peak = int(subprocess.run(command, cwd=log.parent, capture_output=True, check=True).stdout)
+    return time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def rows() -> list[Row]:

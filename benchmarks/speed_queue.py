@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -16,6 +17,7 @@ import peers
 from timing import Row, race, step_against_cartpole
 
 import goliq_gym as g
+from goliq_gym.steady.optimum import static_optimum
 
 ENV = "GOLiQ-GG1-v0"
 LENGTH = 70
@@ -152,6 +154,14 @@ def memory() -> Iterator[Row]:
     yield "10 times the cycles, in lasting overload", measured, "no growth"
 
 
+def solving() -> Iterator[Row]:
+    for scv in (10, 1000):
+        scenario = g.load_scenario("lnln", interarrival=g.Lognormal(scv), service=g.Lognormal(scv))
+        with warnings.catch_warnings(action="ignore", category=g.AccuracyWarning):
+            (seconds,) = race(partial(static_optimum, scenario), rounds=1)
+        yield f"`optimum`, lognormal on both sides with an SCV of {scv:,}", f"{seconds:.1f} s", ""
+
+
 def rows() -> list[Row]:
-    measures = single_step, throughput, distributions, families, threads, start_up, scaling, memory
+    measures = single_step, throughput, distributions, families, threads, start_up, scaling, memory, solving
     return [row for measure in measures for row in measure()]
