@@ -17,7 +17,6 @@ import peers
 from timing import Row, race, step_against_cartpole
 
 import goliq_gym as g
-from goliq_gym.steady.optimum import static_optimum
 
 ENV = "GOLiQ-GG1-v0"
 LENGTH = 70
@@ -158,7 +157,9 @@ def solving() -> Iterator[Row]:
     for scv in (10, 1000):
         scenario = g.load_scenario("lnln", interarrival=g.Lognormal(scv), service=g.Lognormal(scv))
         with warnings.catch_warnings(action="ignore", category=g.AccuracyWarning):
-            (seconds,) = race(partial(static_optimum, scenario), rounds=1)
+            start = time.perf_counter()
+            g.optimum(scenario)  # Only once, since its results are kept.
+            seconds = time.perf_counter() - start
         yield f"`optimum`, lognormal on both sides with an SCV of {scv:,}", f"{seconds:.1f} s", ""
 
 

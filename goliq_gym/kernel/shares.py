@@ -4,7 +4,6 @@ A kernel's entry point for threads calls ``take_share`` and ``finish_share`` unt
 """
 
 import platform
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,8 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from goliq_gym.kernel.jit import helper
-from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.simd import WIDTH, Intrinsic, Values
 
-_Values = Sequence[ir.Value]
 _SHARES_PER_THREAD = 32
 # On x86 a pause hands the core to its other hardware thread, and takes some dozens of cycles.
 _CAN_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
@@ -47,29 +45,29 @@ def new_board(start: int, stop: int, threads: int, bell: np.ndarray, number: int
     return Board._make((*counters, bell, number, start, stop, share))
 
 
-def _update(operation: str) -> object:
+def _update(operation: str, counter: types.Array) -> Intrinsic:
     """An atomic update of a counter, which returns the value before."""
 
-    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values) -> object:
-        counter = context.make_array(signature.args[0])(context, builder, values[0]).data
-        return builder.atomic_rmw(operation, counter, values[1], "acq_rel")
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
+        address = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.atomic_rmw(operation, address, values[1], "acq_rel")
 
-    return generate
-
-
-@intrinsic
-def _add(typing: object, counter: types.Array, amount: types.Integer) -> tuple[Signature, object]:
-    return types.int64(counter, types.int64), _update("add")
+    return types.int64(counter, types.int64), generate
 
 
 @intrinsic
-def _raise_to(typing: object, counter: types.Array, value: types.Integer) -> tuple[Signature, object]:
-    return types.int64(counter, types.int64), _update("max")
+def _add(typing: object, counter: types.Array, amount: types.Integer) -> Intrinsic:
+    return _update("add", counter)
 
 
 @intrinsic
-def _pause_and_read(typing: object, counter: types.Array) -> tuple[Signature, object]:
-    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: _Values) -> object:
+def _raise_to(typing: object, counter: types.Array, value: types.Integer) -> Intrinsic:
+    return _update("max", counter)
+
+
+@intrinsic
+def _pause_and_read(typing: object, counter: types.Array) -> Intrinsic:
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         if _CAN_PAUSE:
             pause = builder.module.declare_intrinsic("llvm.x86.sse2.pause", (), ir.FunctionType(ir.VoidType(), ()))
             builder.call(pause, ())

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goliq_gym.kernel.alignment import aligned_zeros
 from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.observation import LOG_FIELDS
 
@@ -123,6 +124,4 @@ class Job(NamedTuple):
 
 def new_tile() -> np.ndarray:
     """A zeroed tile that starts on a cache line, as SIMD loads prefer."""
-    memory = np.zeros(TILE.itemsize + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + TILE.itemsize].view(TILE)
+    return aligned_zeros(1, TILE)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.distributions import Distribution
+from goliq_gym.kernel.alignment import aligned_copy
 from goliq_gym.kernel.draws import sampler
+from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.kernel.single import layout
 from goliq_gym.scenario import Scenario
 from goliq_gym.world import World
@@ -24,7 +26,8 @@ class Models:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An unpickled array may be read-only.
-        vars(self).update(state | {name: state[name].copy() for name in ("records", "samplers", "tables")})
+        vars(self).update(state | {name: state[name].copy() for name in ("records", "samplers")})
+        self.tables = aligned_copy(self.tables, self.tables.size)
 
     def prepare(self, members: Iterable[int]) -> None:
         """Describe those of these members that no lane has drawn before, which may mean solving them."""
@@ -46,10 +49,10 @@ class Models:
     def _sampler(self, shape: Distribution) -> int:
         if shape not in self._numbers:
             method, table = sampler(shape)
-            start = int(self.samplers["stop"].max())
+            start = WIDTH * -(-int(self.samplers["stop"].max()) // WIDTH)  # So each polynomial fills one cache line.
             stop = start + table.size
             if stop > self.tables.size:
-                self.tables = np.concatenate([self.tables[:start], np.zeros(max(table.size, start))])
+                self.tables = aligned_copy(self.tables, max(stop, 2 * start))
             self.tables[start:stop] = table
             self.samplers[len(self._numbers)] = method, start, stop
             self._numbers[shape] = len(self._numbers)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goliq_gym.kernel.alignment import aligned_zeros
 from goliq_gym.kernel.ordering import room_for_times
 from goliq_gym.kernel.simd import WIDTH
 
@@ -116,16 +117,9 @@ def new_space(visitors: int, servers: int) -> Space:
     """One thread's working arrays, for a period with up to this many visitors and servers."""
     room = WIDTH * (visitors // WIDTH + 2)
     return Space(
-        visitors=_aligned(DAYS * room).reshape(DAYS, room),
-        counters=_aligned(room).view(np.uint64),
+        visitors=aligned_zeros(DAYS * room).reshape(DAYS, room),
+        counters=aligned_zeros(room).view(np.uint64),
         joined=np.empty(room, np.uint64),
-        free_at=_aligned(room_for_times(servers)),
+        free_at=aligned_zeros(room_for_times(servers)),
         unfinished=np.empty(servers + 1, SERVICE),
     )
-
-
-def _aligned(size: int) -> np.ndarray:
-    """A vector that straddles two cache lines is slow to load just after it is stored."""
-    memory = np.empty(size + WIDTH)
-    first = -memory.ctypes.data // 8 % WIDTH
-    return memory[first : first + size]
