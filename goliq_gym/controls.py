@@ -92,6 +92,12 @@ def check_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
     return values.astype(float, order="C")
 
 
+def centre_and_scale(bounds: Ends) -> tuple[float, float]:
+    """A decision's action is (decision - centre) * scale. That of a fixed decision is 0."""
+    low, high = bounds
+    return (low + high) / 2, 2 / (high - low) if high > low else 0.0
+
+
 def not_finite_error(actions: np.ndarray) -> ValueError:
     """The error to raise, which names the first action that is NaN or infinite."""
     index = np.argwhere(~np.isfinite(actions))[0].tolist()

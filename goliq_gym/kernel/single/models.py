@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from goliq_gym.controls import centre_and_scale
 from goliq_gym.distributions import Distribution
 from goliq_gym.kernel.alignment import aligned_copy
 from goliq_gym.kernel.draws import sampler
@@ -43,8 +44,8 @@ class Models:
         record["best_profit"], record["twin_price"] = best.profit, best.price
         record["twin_mean_gap"], record["twin_mean_service"] = 1.0 / scenario.demand(best.price), 1.0 / best.mu
         record["twin_time_cost"] = scenario.staffing_cost(best.mu) + best.profit
-        for name, (low, high) in (("mu", scenario.mu_bounds), ("price", scenario.price_bounds)):
-            record[f"{name}_centre"], record[f"{name}_scale"] = (low + high) / 2, 2 / (high - low) if high > low else 0
+        for name, bounds in (("mu", scenario.mu_bounds), ("price", scenario.price_bounds)):
+            record[f"{name}_centre"], record[f"{name}_scale"] = centre_and_scale(bounds)
 
     def _sampler(self, shape: Distribution) -> int:
         if shape not in self._numbers:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from goliq_gym.controls import centre_and_scale
 from goliq_gym.distributions import MIN_SCV, Deterministic, Exponential, Gamma
 from goliq_gym.kernel.draws import sampler
 from goliq_gym.pool.kernel import layout
@@ -15,8 +16,8 @@ def describe(scenario: PoolScenario) -> tuple[np.ndarray, np.ndarray]:
     model = np.zeros(1, layout.MODEL)
     for name in ("periods_per_day", "period", "wage", "overtime", "holding_cost", "abandonment_cost", "answer_within"):
         model[name] = getattr(scenario, name)
-    for name, (low, high) in (("servers", scenario.server_bounds), ("price", scenario.price_bounds)):
-        model[f"{name}_centre"], model[f"{name}_scale"] = (low + high) / 2, 2 / (high - low) if high > low else 0
+    for name, bounds in (("servers", scenario.server_bounds), ("price", scenario.price_bounds)):
+        model[f"{name}_centre"], model[f"{name}_scale"] = centre_and_scale(bounds)
     model["nobody_leaves"] = nobody_leaves = scenario.mean_patience == math.inf
     model["fixed_price"] = scenario.price_bounds[0] == scenario.price_bounds[1]
 
