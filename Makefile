@@ -44,5 +44,5 @@ test-oldest:
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q --no-compile -c constraints.txt -e ".[dev]"
-	$(BIN)/python -m compileall -qq -j 0 .venv/lib goliq_gym agents baselines experiments || true
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib goliq_gym agents baselines output operations experiments || true
 	touch $@

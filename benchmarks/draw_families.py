@@ -1,4 +1,4 @@
-"""Draw the members of the shipped families, solve each one, and write goliq_gym/families.json.
+"""Draw the members of the shipped families, solve each one, and write goliq_gym/family/members.json.
 
 The members are part of the benchmark's definition, so this is the record of how they were made. Another draw would
 need other names.
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import goliq_gym
-from goliq_gym.family_presets import NAMES, told_scenario
+from goliq_gym.family.presets import NAMES, told_scenario
 from goliq_gym.support.files import write_atomically
 
 TEST_MEMBERS, TRAINING_MEMBERS = 64, 256
@@ -49,7 +49,9 @@ def main() -> None:
         rows = ",\n".join(json.dumps(draw_member(name, rng)) for _ in range(count))
         sections.append(f'"{name}": [\n{rows}\n]')
         print(name, flush=True)
-    write_atomically(Path(goliq_gym.__file__).with_name("families.json"), "{\n" + ",\n".join(sections) + "\n}\n")
+    write_atomically(
+        Path(goliq_gym.__file__).parent / "family" / "members.json", "{\n" + ",\n".join(sections) + "\n}\n"
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 
 from goliq_experiments import compare
 from goliq_experiments.comparison.intervals import MIN_RUNS, Interval, iqm, iqm_interval, mean_interval
-from goliq_experiments.reporting.tables import Table, as_markdown, percent
+from goliq_output.tables import Table, as_markdown, percent
 
 POPULATION, TRIALS = 4000, 1000
 SIZES = (5, 10, MIN_RUNS, 50, 200)

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from goliq_agents import play
 from goliq_baselines import TrainedPolicy, sb3_vec_env
-from goliq_baselines.sb3_models import fuse_optimisers, lean_torch
+from goliq_baselines.sb3.models import fuse_optimisers, lean_torch
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.scenario_file import world_of
 

@@ -10,8 +10,8 @@ import sys
 import numpy as np
 
 from goliq_gym import POOL_PRESETS
-from goliq_gym.pool.evaluation import plan_value
-from goliq_gym.pool.solver import best_plan
+from goliq_gym.pool.solver.evaluation import plan_value
+from goliq_gym.pool.solver.optimum import best_plan
 
 EFFORT = 12
 

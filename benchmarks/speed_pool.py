@@ -11,7 +11,7 @@ from numba import njit
 from timing import Row, race, step_against_cartpole
 
 import goliq_gym as g
-from goliq_gym.pool.solver import best_plan
+from goliq_gym.pool.solver.optimum import best_plan
 
 ENV = "GOLiQ-MGc-v0"
 

@@ -12,8 +12,8 @@ from timing import Row, race
 import goliq_gym as g
 from goliq_agents import play
 from goliq_baselines import OnlineSB3
-from goliq_baselines.pretraining import pretrain
-from goliq_baselines.sb3_adapter import QueueVecEnv
+from goliq_baselines.sb3.adapter import QueueVecEnv
+from goliq_baselines.sb3.pretraining import pretrain
 from goliq_baselines.settings import tuned_settings
 
 CYCLES = 1000

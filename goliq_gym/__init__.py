@@ -4,21 +4,21 @@ import gymnasium
 
 from goliq_gym.curves import ConstantDemand, ExponentialDemand, LinearCost, LinearDemand, LogisticDemand, QuadraticCost
 from goliq_gym.distributions import Deterministic, Empirical, Erlang, Exponential, Gamma, Hyperexponential, Lognormal
-from goliq_gym.family import Family
-from goliq_gym.family_world import FamilyWorld
-from goliq_gym.observation import OBSERVATION_FIELDS, Observation
-from goliq_gym.pool.evaluation import evaluate_plan
+from goliq_gym.family.scenario import Family
+from goliq_gym.family.world import FamilyWorld
 from goliq_gym.pool.observation import PoolObservation
 from goliq_gym.pool.presets import POOL_PRESETS
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.solver.evaluation import evaluate_plan
 from goliq_gym.pool.world import PoolWorld
-from goliq_gym.presets import PRESETS
-from goliq_gym.scenario import Scenario
 from goliq_gym.scenario_file import load_scenario, optimum, save_scenario
 from goliq_gym.schedules import LinearSchedule, LogSchedule
-from goliq_gym.steady.optimum import Optimum
-from goliq_gym.steady.profit import steady_profit, steady_wait
-from goliq_gym.steady.wait import AccuracyWarning
+from goliq_gym.single.observation import OBSERVATION_FIELDS, Observation
+from goliq_gym.single.presets import PRESETS
+from goliq_gym.single.scenario import Scenario
+from goliq_gym.single.solver.optimum import Optimum
+from goliq_gym.single.solver.profit import steady_profit, steady_wait
+from goliq_gym.single.solver.wait import AccuracyWarning
 
 __version__ = "0.2.0"
 

@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 
 from goliq_gym.support.checks import check_number
 
+# An observation stores an unbounded measurement x as log(1 + x) / LOG_DIVISOR, up to LOG_CEILING.
+LOG_DIVISOR = 4.0
+LOG_CEILING = 10.0
+
 Ends = tuple[float, float]
 
 

@@ -1,9 +1,5 @@
-"""The single queue's native vector environment."""
+"""Stored specs name this module."""
 
-from goliq_gym.interface.vector import WorldVectorEnv
+from goliq_gym.single.env import QueueVectorEnv
 
-
-class QueueVectorEnv(WorldVectorEnv):
-    """Many lanes of ``QueueEnv`` in one call of the kernel."""
-
-    serves = "queue"
+__all__ = ["QueueVectorEnv"]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from goliq_gym.bounds import Bounds
 from goliq_gym.controls import Controls, Ends
 from goliq_gym.scenario_file import ScenarioLike, world_of
+from goliq_gym.single.controls import Bounds
 from goliq_gym.support.checks import check_name
 from goliq_gym.world import WORLDS, field_names
 

@@ -11,28 +11,28 @@ if TYPE_CHECKING:
     from goliq_experiments.comparison.compare import compare
     from goliq_experiments.comparison.results import Results
     from goliq_experiments.evaluation import evaluate
-    from goliq_experiments.operations.advice import advise
-    from goliq_experiments.operations.fitting import fit
-    from goliq_experiments.operations.planning.run import plan
     from goliq_experiments.reproduction.run import reproduce
     from goliq_experiments.training import train
+    from goliq_operations.advice.advise import advise
+    from goliq_operations.advice.fit import fit
+    from goliq_operations.planning.run import plan
 
 __all__ = ["Results", "advise", "compare", "evaluate", "fit", "plan", "reproduce", "train"]
 
 # Each name loads on first use, so that a command or a worker imports only what it needs.
 _HOMES = {
-    "Results": "comparison.results",
-    "advise": "operations.advice",
-    "compare": "comparison.compare",
-    "evaluate": "evaluation",
-    "fit": "operations.fitting",
-    "plan": "operations.planning.run",
-    "reproduce": "reproduction.run",
-    "train": "training",
+    "Results": ".comparison.results",
+    "advise": "goliq_operations.advice.advise",
+    "compare": ".comparison.compare",
+    "evaluate": ".evaluation",
+    "fit": "goliq_operations.advice.fit",
+    "plan": "goliq_operations.planning.run",
+    "reproduce": ".reproduction.run",
+    "train": ".training",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name], __name__), name)

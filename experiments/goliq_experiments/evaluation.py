@@ -6,10 +6,10 @@ from typing import Any
 
 from goliq_agents import Agent
 from goliq_baselines import TrainedPolicy
+from goliq_baselines.built_in import BUILT_IN
 from goliq_baselines.outside import Policy, is_model_path, is_policy
 from goliq_baselines.outside.model_files import Statistics
 from goliq_baselines.outside.policy import Wrappers
-from goliq_experiments.comparison.built_in import BUILT_IN
 from goliq_experiments.comparison.compare import compare
 from goliq_experiments.comparison.entrants import saved_agent_file
 from goliq_experiments.comparison.results import Results

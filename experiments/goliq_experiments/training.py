@@ -9,12 +9,7 @@ import pandas as pd
 
 from goliq_agents import play
 from goliq_baselines import TrainedPolicy
-from goliq_baselines.pretraining import SETTINGS, pretrain
-from goliq_experiments.output.folder import Output, claim_output
-from goliq_experiments.progress import progress_bar
-from goliq_experiments.reporting.csv_files import write_csv
-from goliq_experiments.reporting.figures import new_figure, save_figure, styled
-from goliq_experiments.reporting.tables import number
+from goliq_baselines.sb3.pretraining import SETTINGS, pretrain
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.controls import Controls
 from goliq_gym.interface.arguments import EPISODE_STEPS
@@ -22,6 +17,11 @@ from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
+from goliq_output.csv_files import write_csv
+from goliq_output.figures import new_figure, save_figure, styled
+from goliq_output.folder import Output, claim_output
+from goliq_output.progress import progress_bar
+from goliq_output.tables import number
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm

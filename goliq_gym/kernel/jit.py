@@ -22,7 +22,7 @@ if config.DISABLE_JIT:
 # Without numba's runtime a function cannot allocate, and arrays pass between functions with no reference counting.
 _OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = Path(__file__).parent
-_ALSO_COMPILED = ("controls.py", "observation.py", "schedules.py")
+_ALSO_COMPILED = ("controls.py", "single/observation.py", "schedules.py")
 _SHARED_SOURCES = [*sorted(_FOLDER.glob("*.py")), *(_FOLDER.parent / name for name in _ALSO_COMPILED)]
 
 

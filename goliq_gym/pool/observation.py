@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR
+from goliq_gym.controls import LOG_CEILING, LOG_DIVISOR
 
 Values = np.ndarray | np.float64
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.pool.controls import PoolControls
-from goliq_gym.pool.evaluation import constant_profits, evaluate_plan, plan_value
 from goliq_gym.pool.plans import Plan, PoolOptimum
 from goliq_gym.pool.presets import POOL_PRESETS, stored_optimum
 from goliq_gym.pool.rendering import PoolRenderer
 from goliq_gym.pool.scenario import PoolScenario
-from goliq_gym.pool.solver import best_plan, remembered_best_plan
+from goliq_gym.pool.solver.evaluation import constant_profits, evaluate_plan, plan_value
+from goliq_gym.pool.solver.optimum import best_plan, remembered_best_plan
 from goliq_gym.world import Arrays, Renderer, Simulator, World, lost_share
 
 _RESPONSE_POINTS = 257

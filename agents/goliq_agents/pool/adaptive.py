@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from goliq_agents.adaptive import GOLiQAdaptive
 from goliq_agents.agent import Agent
 from goliq_agents.pool.forecast import Forecast
-from goliq_agents.pool.planner.records import SITUATION, Costs, new_price_list, new_scratch
+from goliq_agents.pool.kernel.layout import SITUATION, Costs, new_price_list, new_scratch
 from goliq_agents.pool.profile import Estimate
+from goliq_agents.single.adaptive import GOLiQAdaptive
 from goliq_agents.view import View
 from goliq_gym import PoolObservation
 from goliq_gym.scenario_file import ScenarioLike
@@ -126,7 +126,7 @@ class PoolAdaptive(Agent, form_of=GOLiQAdaptive):
         return now
 
     def _choose(self, now: np.ndarray, outlooks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        from goliq_agents.pool.planner.choice import choose
+        from goliq_agents.pool.kernel.choice import choose
 
         chosen = np.zeros((self.runs, 2), np.int64)
         choose(now, self._costs, self._price_list, self.forecast.stretches, outlooks, self._scratch, chosen)

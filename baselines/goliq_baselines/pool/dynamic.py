@@ -3,8 +3,8 @@
 import numpy as np
 
 from goliq_agents import Agent, View
-from goliq_baselines.dynamic import DynamicOptimum
 from goliq_baselines.pool.roster import PoolRule
+from goliq_baselines.single.dynamic import DynamicOptimum
 from goliq_gym import PoolScenario, load_scenario
 from goliq_gym.scenario_file import ScenarioLike
 
@@ -15,7 +15,7 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
     knows = ("truth",)
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:
-        from goliq_gym.pool.dynamic import best_policy  # Loads numba.
+        from goliq_gym.pool.solver.dynamic import best_policy  # Loads numba.
 
         super().__init__(scenario, runs, seed)
         self._policy = best_policy(self.view.scenario)
@@ -23,7 +23,7 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
     @classmethod
     def form_for(cls, scenario: View | ScenarioLike) -> type[Agent]:
         """Also refuses a pool that is not Markov, or is too large to solve."""
-        from goliq_gym.pool.dynamic import why_unsolvable
+        from goliq_gym.pool.solver.dynamic import why_unsolvable
 
         form = super().form_for(scenario)
         whole = scenario.facts.get("scenario") if isinstance(scenario, View) else load_scenario(scenario)

@@ -7,8 +7,8 @@ import numpy as np
 
 from goliq_baselines.pool.roster import Roster
 from goliq_gym import PoolScenario
-from goliq_gym.pool.erlang import steady_state
-from goliq_gym.pool.pointwise import steady_optimum
+from goliq_gym.pool.solver.erlang import steady_state
+from goliq_gym.pool.solver.pointwise import steady_optimum
 
 SERVICE_LEVEL = 0.8
 _GRID = 24

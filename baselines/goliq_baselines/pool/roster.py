@@ -5,7 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from goliq_agents import View
-from goliq_baselines.fixed import FixedAgent, StaticOptimum
+from goliq_baselines.fixed import FixedAgent
+from goliq_baselines.single.fixed import StaticOptimum
 from goliq_gym.scenario_file import ScenarioLike
 
 

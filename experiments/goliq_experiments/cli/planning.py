@@ -55,7 +55,7 @@ def plan(
     """How many servers, and when: a staffing plan from a service log, checked against that log."""
     settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}
     settings |= settings.pop("reading")
-    from goliq_experiments.operations.planning.text import plain_text
+    from goliq_operations.planning.report.text import plain_text
 
     out = out or default_folder("plan-" + re.sub(r"\W+", "-", log.stem)[:40], settings)
     result = goliq_experiments.plan(**settings, out=out, overwrite=overwrite, progress=sys.stderr.isatty())

@@ -12,8 +12,8 @@ _SHARES = ("utilisation", "service_level", "abandoned")
 
 def optimum(scenario: Scenario = "mm1", as_json: Json = False) -> None:
     """Print the best static decision, or a pool's best fixed plan, its profit per unit of time and what it predicts."""
-    from goliq_experiments.operations.provenance import base_notices
     from goliq_gym.scenario_file import world_of
+    from goliq_operations.advice.provenance import base_notices
 
     world = world_of(scenario)
     with _progress():
@@ -24,8 +24,8 @@ def optimum(scenario: Scenario = "mm1", as_json: Json = False) -> None:
 
 @contextlib.contextmanager
 def _progress() -> Iterator[None]:
-    from goliq_experiments.progress import progress_bar
     from goliq_gym.support.progress import listening
+    from goliq_output.progress import progress_bar
 
     began = time.monotonic()
     bars: list[Callable[[int, str], None]] = []

@@ -9,8 +9,8 @@ from typing import Any
 from goliq_agents import Agent, View
 from goliq_agents.view import check_knows
 from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3
+from goliq_baselines.built_in import BUILT_IN
 from goliq_baselines.outside import Policy, is_model_path, is_policy
-from goliq_experiments.comparison.built_in import BUILT_IN
 from goliq_experiments.comparison.instances import Copies, Frozen, recipe_of
 from goliq_gym.controls import Controls
 from goliq_gym.support.checks import check_name

@@ -5,7 +5,7 @@ import traceback
 from pathlib import Path
 
 _LONGEST_MESSAGE = 300
-_OWN_PACKAGES = {"goliq_gym", "goliq_agents", "goliq_baselines", "goliq_experiments"}
+_OWN_PACKAGES = {"goliq_gym", "goliq_agents", "goliq_baselines", "goliq_output", "goliq_experiments"}
 
 
 def describe_error(error: BaseException) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from goliq_baselines.online import ALGORITHMS
+from goliq_baselines.built_in import BUILT_IN, DEFAULT_AGENTS
 from goliq_baselines.outside import Policy
-from goliq_experiments.comparison.built_in import BUILT_IN, DEFAULT_AGENTS
+from goliq_baselines.sb3.online import ALGORITHMS
 from goliq_experiments.comparison.entrants import AgentsLike, Entrant, resolve_entrants
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import HEADER_KEYS, ScenarioLike, world_of

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from goliq_experiments.comparison.report.page import write_report
+from goliq_experiments.comparison.report.tables import Entry, all_tables, plain_text
 from goliq_experiments.comparison.results_check import check_results
-from goliq_experiments.output.folder import claim_output
-from goliq_experiments.reporting.comparison_page import write_report
-from goliq_experiments.reporting.comparison_tables import Entry, all_tables, plain_text
-from goliq_experiments.reporting.csv_files import write_csv
-from goliq_experiments.reporting.pages import fill_template
-from goliq_experiments.reporting.tables import as_markdown
 from goliq_gym.support.files import PathLike, read_document, write_document
+from goliq_output.csv_files import write_csv
+from goliq_output.folder import claim_output
+from goliq_output.pages import fill_template
+from goliq_output.tables import as_markdown
 
 FILES = ("results.json", "summary.csv", "runs.csv", "curves.csv", "report.html")
 _FORMAT, _FORMAT_VERSION = "goliq-results", 2
@@ -112,7 +112,7 @@ class Results:
         return plain_text(self.data, shutil.get_terminal_size().columns if sys.stdout.isatty() else None)
 
     def _repr_html_(self) -> str:
-        return fill_template("notebook.html", tables=all_tables(self.data))
+        return fill_template(Path(__file__).parent / "report" / "notebook.html", tables=all_tables(self.data))
 
 
 def _brief(entry: Any) -> Any:

@@ -4,7 +4,7 @@ import math
 import reprlib
 from typing import Any
 
-from goliq_experiments.reporting.comparison_tables import Entry
+from goliq_experiments.comparison.report.tables import Entry
 
 _NUMBER = (int, float)
 _MAYBE = (int, float, type(None))

@@ -12,12 +12,12 @@ import numpy as np
 
 from goliq_agents import History
 from goliq_experiments.comparison.pieces import Outcome, Piece
-from goliq_experiments.output.folder import Output
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import to_table, world_of
 from goliq_gym.support.files import to_json, write_atomically
+from goliq_output.folder import Output
 
-_OWN_PACKAGES = ("goliq_gym", "goliq_agents", "goliq_baselines", "goliq_experiments")
+_OWN_PACKAGES = ("goliq_gym", "goliq_agents", "goliq_baselines", "goliq_output", "goliq_experiments")
 _EDITION_FILE = "pieces/edition.txt"
 
 

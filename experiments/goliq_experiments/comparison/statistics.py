@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_agents import History
 from goliq_experiments.comparison.intervals import iqm, iqm_interval, mean_interval
-from goliq_experiments.reporting.comparison_tables import Entry
+from goliq_experiments.comparison.report.tables import Entry
 from goliq_gym.world import World
 
 # Beside a regret, a profit this small is the rounding error of an optimum that earns nothing.

@@ -7,7 +7,7 @@ from goliq_experiments.comparison.dispatch import Task, jobs_that_pay, run_tasks
 from goliq_experiments.comparison.executors import LocalWorkers, Workers, cluster
 from goliq_experiments.comparison.pieces import Outcome, Piece, join
 from goliq_experiments.comparison.resume import PieceStore
-from goliq_experiments.progress import progress_bar
+from goliq_output.progress import progress_bar
 
 
 def run_work(

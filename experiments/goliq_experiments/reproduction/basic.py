@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from goliq_agents import GOLiQ, GOLiQAuto, play
-from goliq_experiments.reporting.comparison_figures import profit_contours
-from goliq_experiments.reporting.figures import new_figure
+from goliq_experiments.comparison.report.figures import profit_contours
 from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CYCLES, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym import PRESETS, Scenario, optimum
 from goliq_gym.scenario_file import world_of
+from goliq_output.figures import new_figure
 
 
 def _study(

@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 
 from goliq_agents import Agent, GOLiQAuto, History
 from goliq_baselines import HeavyTraffic
-from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
@@ -25,6 +24,7 @@ from goliq_gym import (
     load_scenario,
     optimum,
 )
+from goliq_output.figures import new_figure
 
 _HORIZON = 3000
 _SERVICES = {0.1: Erlang(10), 1: Exponential(), 10: Hyperexponential(10)}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
 from goliq_gym import PRESETS, optimum
+from goliq_output.figures import new_figure
 
 _QUICKLY = 20
 

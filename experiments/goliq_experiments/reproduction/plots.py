@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from goliq_agents import History
-from goliq_experiments.reporting.figures import COLOURS
 from goliq_experiments.reproduction.rules import root_fit
 from goliq_gym import Scenario, optimum
+from goliq_output.figures import COLOURS
 
 CUSTOMERS = "customers served, M"
 

@@ -9,11 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from goliq_experiments.comparison.executors import MAX_JOBS, local_pool
-from goliq_experiments.output.folder import claim_output
-from goliq_experiments.progress import progress_bar
-from goliq_experiments.reporting.csv_files import write_csv
-from goliq_experiments.reporting.figures import save_figure, styled
-from goliq_experiments.reporting.pages import write_page
 from goliq_experiments.reproduction import basic, heavy_traffic, other_queues, theory, tuning
 from goliq_experiments.reproduction.claims import Claim
 from goliq_experiments.reproduction.lab import Lab
@@ -21,6 +16,11 @@ from goliq_gym import __version__
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.cores import usable_cores
 from goliq_gym.support.files import PathLike, write_document
+from goliq_output.csv_files import write_csv
+from goliq_output.figures import save_figure, styled
+from goliq_output.folder import claim_output
+from goliq_output.pages import write_page
+from goliq_output.progress import progress_bar
 
 MAX_RUNS = 10_000
 
@@ -78,7 +78,9 @@ def reproduce(
         every = [claim for claims in found.values() for claim in claims]
         for suffix in ("html", "md"):
             page = output.stage / f"report.{suffix}"
-            write_page(f"reproduction.{suffix}", page, sections=sections, claims=every, seed=seed)
+            write_page(
+                Path(__file__).with_name(f"reproduction.{suffix}"), page, sections=sections, claims=every, seed=seed
+            )
     return found
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CONVEX_BOX, LONG_HORIZON, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import CUSTOMERS
 from goliq_experiments.reproduction.tuning import THEORY_STEP
 from goliq_gym import PRESETS, optimum
-from goliq_gym.steady.profit import profit_surface
+from goliq_gym.single.solver.profit import profit_surface
+from goliq_output.figures import new_figure
 
 
 def _two_definitions(lab: Lab) -> Findings:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from goliq_experiments.reporting.figures import new_figure
 from goliq_experiments.reproduction import rules
 from goliq_experiments.reproduction.lab import CONVEX_BOX, CYCLES, LONG_HORIZON, Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import CUSTOMERS, plot_regret
 from goliq_gym import PRESETS, LinearSchedule, LogSchedule, Scenario, load_scenario
-from goliq_gym.steady.profit import profit_surface
+from goliq_gym.single.solver.profit import profit_surface
+from goliq_output.figures import new_figure
 
 THEORY_STEP, _THEORY_LENGTH = 16.24, 727
 _FAR_CORNER = (10, 5)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from goliq_gym.controls import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
-from goliq_gym.observation import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Shift, Space
 from goliq_gym.pool.kernel.period import run_period
 from goliq_gym.pool.kernel.visitors import draw_visitors

@@ -1,0 +1,87 @@
+"""The best decision for each run: a search over the servers, with a search over the price inside it."""
+
+import math
+
+import numpy as np
+
+from goliq_agents.pool.kernel.chain import lay_nodes, locate, unqueued_mean
+from goliq_agents.pool.kernel.layout import Costs, PriceList, Scratch
+from goliq_agents.pool.kernel.outlook import best_place, look_ahead
+from goliq_agents.pool.kernel.period import period_cost
+from goliq_agents.pool.kernel.search import DONE, advise
+from goliq_gym.kernel.jit import entry_point, helper
+
+
+@entry_point
+def choose(
+    situations: np.ndarray,
+    costs: Costs,
+    price_list: PriceList,
+    lengths: np.ndarray,
+    outlooks: np.ndarray,
+    work: Scratch,
+    out: np.ndarray,
+) -> None:
+    """Write each run's servers and place in the price list into ``out``.
+
+    ``outlooks`` has each run's arrival rates at the lowest price, in stretches of these ``lengths`` after the period.
+    """
+    for run in range(len(situations)):
+        now = situations[run]
+        count, spacing, typical = _lay_out(now, costs, price_list, outlooks[run], work.nodes)
+        look_ahead(now, costs, price_list, lengths, outlooks[run], work, count)
+        node = locate(work.nodes, count, typical)[0]
+        customer_cost = (work.ahead[node + 1] - work.ahead[node]) / (work.nodes[node + 1] - work.nodes[node])
+        place = min(best_place(price_list, customer_cost), now.dearest)
+        price_step = _price_step(price_list.shares, place, now.rate * min(now.length, 1.0 / now.service))
+        servers, tried, least = min(max(int(typical + 0.5), now.fewest), now.most), 0, np.inf
+        while servers != DONE:
+            probe, probes = place, 0
+            while probe != DONE:
+                rate = now.rate * price_list.shares[probe]
+                work.price_probes[probes, 0] = probe
+                work.price_probes[probes, 1] = period_cost(
+                    now, costs, work, count, servers, price_list.prices[probe], rate
+                )
+                probes += 1
+                probe, found, cost = advise(work.price_probes, probes, 0, now.dearest, price_step)
+            work.server_probes[tried, 0], work.server_probes[tried, 1] = servers, cost
+            if tried == 0 or cost < least:
+                least, place = cost, int(found + 0.5)
+                out[run, 0], out[run, 1] = servers, place
+            tried += 1
+            servers = advise(work.server_probes, tried, now.fewest, now.most, spacing)[0]
+
+
+@helper
+def _lay_out(
+    now: np.record, costs: Costs, price_list: PriceList, outlook: np.ndarray, nodes: np.ndarray
+) -> tuple[int, int, float]:
+    """Lay the nodes densely where the period will be spent. Returns their count and spacing, and likely servers."""
+    present = now.busy + now.waiting
+    rate = now.rate * price_list.shares[best_place(price_list, costs.wage / now.service)]
+    # Servers that must be paid anyway make a customer cheaper, and a lower price fills them.
+    rate = max(rate, min(now.rate * price_list.shares[price_list.best[0]], now.fewest * now.service))
+    early = min(unqueued_mean(present, rate, now.service, 0.1 * now.length), now.most)
+    late = min(unqueued_mean(present, rate, now.service, now.length), now.most)
+    memory = -math.expm1(-now.service * now.length) / now.service
+    deviation = math.sqrt((rate + now.service * late) * memory * 0.5 + (now.spread * rate * memory) ** 2)
+    peak = now.rate
+    for later in outlook:
+        peak = max(peak, later)
+    top = 4.0 * (max(present, peak / now.service) + now.rate * now.length) + 20.0
+    count, spacing = lay_nodes(
+        nodes, min(early, late) - 2.0 * deviation - 2.0, max(early, late) + 2.5 * deviation + 2.0, top
+    )
+    return count, spacing, (early + 2.0 * late) / 3.0 + 0.5 * deviation
+
+
+@helper
+def _price_step(shares: np.ndarray, place: int, arrivals: float) -> int:
+    """A step in the price list that moves the arrivals by less than their noise, and by little in any case."""
+    change, step = shares[place] * 0.5 / math.sqrt(arrivals + 50.0), 1
+    while (
+        32 * step < len(shares) and shares[max(place - step, 0)] - shares[min(place + step, len(shares) - 1)] < change
+    ):
+        step *= 2
+    return step

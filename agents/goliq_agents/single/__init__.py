@@ -1,0 +1,1 @@
+"""Agents for the single queue: GOLiQ and its descendants."""

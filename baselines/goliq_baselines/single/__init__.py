@@ -1,0 +1,1 @@
+"""The single queue's rules and oracles."""

@@ -1,1 +1,0 @@
-"""From real service logs to scenarios, advice and staffing plans."""

@@ -1,1 +1,0 @@
-"""Output folders, for every command that writes one."""

@@ -1,0 +1,140 @@
+"""From a service log to a scenario."""
+
+import filecmp
+import itertools
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from goliq_gym import Empirical, Scenario, load_scenario, save_scenario
+from goliq_gym.scenario_file import ScenarioLike, load_as
+from goliq_gym.support.files import PathLike
+from goliq_operations.advice.doubts import doubts_about_one_server, doubts_about_shape, services_in_time_order
+from goliq_operations.advice.provenance import Provenance
+from goliq_operations.logs.options import LogOptions
+from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.logs.units import Unit
+from goliq_operations.tables.table import naming
+
+_WORDS = {"service": "service times", "interarrival": "gaps between arrivals"}
+_SOURCES = {"service": ("service", "start"), "interarrival": ("arrival", "gap")}
+_OWN_UNIT = "unit of the log"
+
+
+@dataclass(frozen=True)
+class Fit:
+    """``service`` and ``interarrival`` hold ``count``, ``mean``, ``scv``, ``zeros`` and ``unit``, or are None.
+
+    ``closings`` counts the pauses that were left out of the gaps. ``notice`` says where demand and costs come from.
+    ``backup`` is where an earlier ``out`` was kept.
+    """
+
+    scenario: Scenario
+    service: dict[str, Any] | None
+    interarrival: dict[str, Any] | None
+    columns: dict[str, str]
+    warnings: list[str]
+    closings: int = 0
+    notice: str = ""
+    backup: Path | None = None
+
+
+def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **reading: Any) -> Fit:
+    """Give ``base`` the shapes of a log's service times and gaps, and write the scenario to ``out`` if given.
+
+    Args:
+        log: A CSV, TSV or xlsx file, or a bare column.
+        base: The single queue that supplies demand, costs and bounds.
+        out: The scenario file. An earlier one is kept with ".bak" added, and a number if that name is taken.
+        reading: The flags of ``goliq fit`` as keywords. ``service``, ``arrival``, ``start``, ``end``, ``date`` and
+            ``group`` are columns, by name or number, or "none"; they are guessed where there is one sensible choice.
+            ``where``, ``skip`` and ``unit`` take a text or a list. The rest are ``skip_bad``, ``skip_missing``,
+            ``drop_zeros``, ``drop_zero_services``, ``closings``, ``time_unit``, ``header_row``, ``decimal``,
+            ``date_order``, ``clock``, ``encoding`` and ``sheet``.
+    """
+    scenario, options = load_as(Scenario, base, "fit, unlike `goliq plan`,"), LogOptions.of(reading)
+    provenance = Provenance.of_fit(base, scenario, options.time_unit)
+    if out is not None and Path(out).exists() and Path(log).exists() and Path(out).samefile(log):
+        raise ValueError(f"out is the log itself, {log}; choose another file")
+    rows = read_log(log, options)
+    warnings, shapes, summaries, samples = list(rows.notes), {}, {}, {}
+    for name, values in (("service", services_in_time_order(rows)), ("interarrival", rows.gaps())):
+        if values is None:
+            warnings.append(f"no column of {_WORDS[name]} is used, so the base scenario's shape is kept")
+            if name == "interarrival" and options.arrival is None and "start" in rows.columns:
+                warnings[-1] += f"; if nobody waited, --arrival {rows.columns['start']!r} gives them"
+            continue
+        zeros = rows.zero_services if name == "service" else int(np.sum(values == 0))
+        with naming(log):
+            samples[name] = _usable(name, values, zeros, options, warnings)
+        unit = _unit_to_show(rows, name, provenance.time_unit)
+        shapes[name] = Empirical(shown := samples[name] / unit.seconds)
+        summaries[name] = {"count": shown.size, "mean": float(shown.mean()), "scv": shapes[name].scv, "zeros": zeros}
+        summaries[name]["unit"] = _OWN_UNIT if unit.is_assumed else unit.name
+        warnings += doubts_about_shape(shown, _WORDS[name], rows.local is not None or rows.gap is not None)
+    warnings += doubts_about_one_server(rows, samples.get("service"), samples.get("interarrival"))
+
+    fitted, backup = load_scenario(scenario, **shapes), None
+    if out is not None:
+        backup = _back_up(Path(out))
+        save_scenario(fitted, out, _comment(log, provenance, fitted, summaries))
+    service, interarrival = (summaries.get(name) for name in _WORDS)
+    closings = 0 if rows.arrival is None else len(rows.closings)
+    return Fit(fitted, service, interarrival, rows.columns, warnings, closings, provenance.notice(), backup)
+
+
+def _usable(name: str, values: np.ndarray, zeros: int, options: LogOptions, warnings: list[str]) -> np.ndarray:
+    drops = options.drop_zeros or (options.drop_zero_services and name == "service")
+    values = values[values > 0 if drops else values >= 0]
+    if values.size < 2 or not values.any():
+        raise ValueError(
+            f"it has too few {_WORDS[name]} ({values.size}, {zeros} zero); a shape needs two, not all zero"
+        )
+    if zeros:
+        flag = "--drop-zero-services" if name == "service" else "--drop-zeros"
+        fate = "dropped" if drops else f"kept; {flag} drops them"
+        warnings.append(f"{zeros:,} of the {_WORDS[name]} are zero and are {fate}")
+    return values
+
+
+def _unit_to_show(rows: ServiceLog, name: str, time_unit: str | None) -> Unit:
+    """The scenario's unit if it has one, and else the column's own."""
+    written = next(rows.written_units[role] for role in _SOURCES[name] if role in rows.written_units)
+    return Unit(time_unit) if time_unit and written.name else written
+
+
+def _back_up(file: Path) -> Path | None:
+    """Copy a file to the first name that is free, so that no earlier copy is lost either."""
+    if not file.is_file():
+        return None
+    names = (Path(f"{file}.bak{number if number > 1 else ''}") for number in itertools.count(1))
+    for backup in names:
+        if not (backup.exists() or backup.is_symlink()):
+            return Path(shutil.copy2(file, backup))
+        if backup.is_file() and not backup.samefile(file) and filecmp.cmp(file, backup, shallow=False):
+            break
+    return backup
+
+
+def _comment(log: PathLike, provenance: Provenance, scenario: Scenario, summaries: dict[str, dict[str, Any]]) -> str:
+    rates = scenario.demand(np.array(scenario.price_bounds))
+    in_base = {
+        "service": f"mu_bounds below allow {scenario.mu_bounds[0]:.4g} to {scenario.mu_bounds[1]:.4g}",
+        "interarrival": f"demand below gives {rates[1]:.4g} to {rates[0]:.4g} within price_bounds",
+    }
+    lines = [
+        f"The shapes at the end of this file were fitted to {Path(log).name}. They carry no rate or unit.",
+        *provenance.comment(),
+        "",
+    ]
+    for name, summary in summaries.items():
+        lines += [
+            f"Observed {'service' if name == 'service' else 'arrival'} rate: {1 / summary['mean']:.5g} per "
+            f"{summary['unit']} (count {summary['count']}, mean {summary['mean']:.5g}, SCV {summary['scv']:.4g}).",
+            f"  In comparison, {in_base[name]}.",
+        ]
+    unit = f"the {provenance.time_unit} as the" if provenance.time_unit else "one"
+    return "\n".join([*lines, f"Use {unit} unit of time for demand, mu_bounds, staffing_cost and holding_cost.", " "])

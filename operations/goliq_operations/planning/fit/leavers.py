@@ -1,0 +1,67 @@
+"""Who gave up waiting, and after how long, where the log does not simply say."""
+
+import numpy as np
+from scipy import optimize
+
+from goliq_operations.logs.service_log import ServiceLog
+
+_FEWEST_TO_GUESS = 10
+
+
+def zeros_are_rounding(service: np.ndarray) -> bool:
+    """Whether services of zero are no commoner than a clock that counts whole seconds or minutes would make them."""
+    shortest = np.min(service, where=service > 0, initial=np.inf)
+    return bool(np.sum(service == 0) <= 2 * np.sum(service == shortest))
+
+
+def waited_in_vain(log: ServiceLog, service: np.ndarray) -> np.ndarray:
+    """Rows with a wait and no service, unless they are so few that they could be gaps in the record."""
+    unserved = np.isnan(service) if zeros_are_rounding(service) else ~(service > 0)
+    if log.start is not None and "start" in log.columns:
+        unserved &= np.isnan(log.start) | (service == 0)  # One who started and has no end is still being served.
+    if (wait := waits_of(log, unserved)) is None or unserved.all():
+        return np.zeros_like(unserved)
+    return np.asarray(unserved & (wait >= 0) & (np.sum(unserved & (wait > 0)) >= _FEWEST_TO_GUESS))
+
+
+def waits_of(log: ServiceLog, left: np.ndarray) -> np.ndarray | None:
+    """A leaver has no start of service, but may have a time of leaving in the column of ends."""
+    if log.wait is None or log.arrival is None:
+        return None
+    if "wait" in log.columns or log.end is None:
+        return log.wait
+    return np.where(left & np.isnan(log.wait) & (log.end >= log.arrival), log.end - log.arrival, log.wait)
+
+
+def never_joined(wait: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """Those who leave at once either balk at a queue, and count, or hang up in a menu whatever the queue."""
+    at_once = left & (wait == 0)
+    waited = wait[~at_once] > 0
+    if not (at_once.any() and waited[:-1].any()):
+        return np.zeros_like(at_once)
+    following = np.minimum(np.cumsum(~at_once)[at_once], waited.size - 1)
+    after_anyone, after_a_wait = waited.mean(), waited[1:][waited[:-1]].mean()
+    # A balker takes no place in the queue, so those who follow one wait somewhat less often than after a wait.
+    chance = waited[following].mean() < after_anyone + (after_a_wait - after_anyone) / 3
+    return np.asarray(at_once & chance)
+
+
+def with_leavers_waits(arrival: np.ndarray, wait: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, float]:
+    """Everyone's wait and the mean patience, when the log has only the waits of the served. Patience is exponential.
+
+    All that is known of a leaver is that their patience ended before their turn would have come.
+    """
+    served = np.flatnonzero(~left)
+    following = served[np.minimum(np.searchsorted(served, np.flatnonzero(left)), served.size - 1)]
+    pause, longest = np.maximum(arrival[following] - arrival[left], 0), wait[served].max()
+    # The next one served took the leaver's turn. If that one did not wait, the turn came some time before.
+    turns = np.where(wait[following] > 0, pause + wait[following], pause / 2)
+    turns, waited = np.clip(turns, longest / 1000, longest), wait[served].sum()
+
+    def loss(log_mean: float) -> float:
+        return float(waited / np.exp(log_mean) - np.sum(np.log(-np.expm1(-turns / np.exp(log_mean)))))
+
+    mean = float(np.exp(optimize.minimize_scalar(loss, bounds=np.log(longest) + np.array([-10, 15])).x))
+    filled = wait.copy()
+    filled[left] = mean + turns * np.exp(-turns / mean) / np.expm1(-turns / mean)
+    return filled, mean

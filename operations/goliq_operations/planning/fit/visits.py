@@ -1,0 +1,174 @@
+"""The customers of a log who joined the queue, with what is assumed about the rest."""
+
+import dataclasses
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from goliq_gym.support.files import PathLike
+from goliq_operations.logs.options import LogOptions
+from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.planning.fit.leavers import (
+    never_joined,
+    waited_in_vain,
+    waits_of,
+    with_leavers_waits,
+    zeros_are_rounding,
+)
+from goliq_operations.planning.words import DAY, HOUR, counted, duration
+from goliq_operations.tables.table import naming
+from goliq_operations.tables.values import CLOCK, TIMESTAMPS
+
+MAX_DAYS = 3660
+FEWEST_SERVED = 30
+# The first and last arrivals of a whole day lie a little inside it.
+_SHORTEST_SPAN = 23 * HOUR
+_FAR = 28 * DAY
+_OPTIONAL = ("service", "start", "end", "wait")
+
+
+@dataclass(frozen=True)
+class Visits:
+    """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none.
+
+    ``unexplained`` is the share of rows left out for having no service. ``implied_patience`` is the mean that the
+    leavers' waits were estimated with, if the log lacks them.
+    """
+
+    arrival: np.ndarray
+    service: np.ndarray
+    wait: np.ndarray | None
+    left: np.ndarray
+    dated: bool
+    columns: dict[str, str]
+    notes: tuple[str, ...]
+    unexplained: float = 0.0
+    implied_patience: float | None = None
+
+    @property
+    def anyone_waited(self) -> bool:
+        """A column of nothing but zeros says no more than no column."""
+        return self.wait is not None and bool(self.wait.any())
+
+    def only(self, rows: np.ndarray) -> "Visits":
+        """These rows, given as a mask or as positions."""
+        wait = None if self.wait is None else self.wait[rows]
+        return dataclasses.replace(
+            self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows]
+        )
+
+    def without(self, rows: np.ndarray, noun: str, why: str) -> "Visits":
+        """Leave out the rows of a mask, with a note of how many and why."""
+        if not rows.any():
+            return self
+        return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
+
+    def noting(self, note: str) -> "Visits":
+        """With one more note for the reader."""
+        return dataclasses.replace(self, notes=(*self.notes, note))
+
+
+def read_visits(path: PathLike, options: LogOptions, left: str | Sequence[str] | None) -> Visits:
+    """``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
+    conditions = [left] if isinstance(left, str) else list(left or ())
+    marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
+    options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
+    log = read_log(path, options, waits=True, needs_dates=True, optional=_OPTIONAL, marks=marks)
+    dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
+    with naming(path):
+        return _usable(_all_rows(log, guess_leavers=not (conditions or dropped)))
+
+
+def _all_rows(log: ServiceLog, guess_leavers: bool) -> Visits:
+    arrival, notes = _arrivals(log), list(log.notes)
+    if log.service is None:
+        at_once = f"; if service starts on arrival, add --start {shlex.quote(log.columns.get('arrival', 'COL'))}"
+        hint = at_once if log.end is not None else "; name them with --service, or with --start and --end"
+        raise ValueError(f"it has no service times{hint}")
+    if log.arrival is None:
+        notes.append("The log has no arrival times, so the starts of service stand in for them.")
+    left = log.marks.get("left", np.zeros(arrival.size, bool))
+    if guess_leavers and (left := waited_in_vain(log, log.service)).any():
+        notes.append(
+            "Rows with a wait and no service are taken as customers who gave up. Mark them yourself with "
+            "--left COL=VALUE, or leave them out with --left none."
+        )
+    service, dated = np.where(left, np.nan, log.service), log.kind == TIMESTAMPS
+    visits = Visits(arrival, service, waits_of(log, left), left, dated, log.columns, tuple(notes))
+    return visits.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
+
+
+def _usable(visits: Visits) -> Visits:
+    visits = visits.without(_far_from_the_rest(visits.arrival), "row", "dated weeks away from all the others.")
+    unserved = ~(visits.left | (visits.service > 0))
+    if (zeros := visits.service == 0).sum() > 0.01 * zeros.size and zeros_are_rounding(visits.service):
+        unserved &= ~zeros
+        visits = visits.noting(f"{counted(zeros.sum(), 'service')} of zero are taken as short ones, rounded down.")
+    visits = visits.without(unserved, "row", "with no service and not marked as leaving.")
+    visits = dataclasses.replace(visits, unexplained=float(unserved.sum() / max(1, unserved.size)))
+    if visits.wait is not None:
+        unknown = np.isnan(visits.wait)
+        if 2 * np.sum(unknown & ~visits.left) > np.sum(~visits.left):
+            raise ValueError("most waits are missing; fill in 0 where nobody waited, or plan without them: --wait none")
+        untimed = visits.left & (2 * np.sum(unknown & visits.left) > visits.left.sum())
+        visits = visits.without(unknown & ~untimed, "row", "with no waiting time.")
+        visits = _with_leavers_timed(visits) if untimed.any() else _without_outsiders(visits)
+    _check_size(visits)
+    return visits
+
+
+def _with_leavers_timed(visits: Visits) -> Visits:
+    if visits.wait is None or not visits.wait[~visits.left].any():
+        return dataclasses.replace(visits, wait=None)
+    wait, patience = with_leavers_waits(visits.arrival, visits.wait, visits.left)
+    return dataclasses.replace(visits, wait=wait, implied_patience=patience).noting(
+        "The log does not say how long the leavers waited. Their waits are estimated from those of the customers "
+        "around them, and count in the log's mean wait."
+    )
+
+
+def _without_outsiders(visits: Visits) -> Visits:
+    outsiders = np.zeros_like(visits.left) if visits.wait is None else never_joined(visits.wait, visits.left)
+    why = "who left with no wait, whether or not there was a queue, and so never joined it."
+    return visits.without(outsiders, "customer", why)
+
+
+def _arrivals(log: ServiceLog) -> np.ndarray:
+    if log.local is None:
+        raise ValueError("it has no arrival times; name them with --arrival")
+    if log.unit is None:
+        raise ValueError("its times are plain numbers; give their unit, such as --unit second")
+    if log.kind == TIMESTAMPS or not log.group.any():
+        return log.local
+    if np.nanmax(log.local) >= (2 if log.kind == CLOCK else 1) * DAY:
+        return log.local
+    return np.asarray(log.local + DAY * log.group)  # Each group has its own clock, and is taken for a day.
+
+
+def _far_from_the_rest(arrival: np.ndarray) -> np.ndarray:
+    """A few rows that lie weeks before or after all the others have a wrong date."""
+    few, rows = arrival.size // 1000 + 1, np.arange(arrival.size)
+    breaks = np.flatnonzero(np.diff(arrival) > _FAR) + 1
+    first, stop = breaks[breaks <= few].max(initial=0), breaks[breaks >= arrival.size - few].min(initial=arrival.size)
+    return ((rows < first) | (rows >= stop)) & (arrival.size > FEWEST_SERVED)
+
+
+def _check_size(visits: Visits) -> None:
+    span = float(np.ptp(visits.arrival)) if visits.arrival.size else 0.0
+    if visits.arrival.size and span < _SHORTEST_SPAN:
+        hint = "" if visits.dated else "; if its dates are in a column of their own, name it with --date"
+        raise ValueError(f"it covers {duration(span)}, and a plan needs a log of at least one day{hint}")
+    if span > MAX_DAYS * DAY:
+        raise ValueError(
+            f"it covers {span / DAY:,.0f} days, above the limit of {MAX_DAYS:,}; look for a wrong date or unit, or "
+            "keep the recent rows with --where"
+        )
+    if (served := int(np.sum(~visits.left))) < FEWEST_SERVED:
+        raise ValueError(f"it has {counted(served, 'served customer')}, and a plan needs at least {FEWEST_SERVED}")
+    if 5 * (mean := float(np.nanmean(visits.service))) > span:
+        raise ValueError(
+            f"its services last {duration(mean)} on average, too long for a log of {duration(span)}; check the unit "
+            "of the service times (--unit), or give a longer log"
+        )

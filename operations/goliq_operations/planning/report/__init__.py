@@ -1,0 +1,1 @@
+"""Step 4: the answer in words, charts and files."""

@@ -1,0 +1,115 @@
+"""What ``plan`` returns. Its fields are those of the JSON document."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from goliq_gym import PoolScenario
+from goliq_operations.planning.check.backtest import Backtest
+from goliq_operations.planning.check.verdict import Check
+from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.fit.smoothing import runs
+from goliq_operations.planning.fit.visits import Visits
+from goliq_operations.planning.goal import Goal
+from goliq_operations.planning.search.values import CurvePoint, Roster
+from goliq_operations.planning.words import date_text, time_of_day
+
+FORMAT, FORMAT_VERSION = "goliq-plan", 1
+
+
+@dataclass(frozen=True)
+class KindOfDay:
+    """Weekdays that the log does not tell apart, their mean arrivals a day, and the (from, to) times they are open."""
+
+    weekdays: list[int]
+    arrivals: float
+    open: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What was read from the log, before any what-if. Times are in seconds."""
+
+    log: str
+    columns: dict[str, str]
+    first_date: str
+    last_date: str
+    customers: int
+    kinds_of_day: list[KindOfDay]
+    day_cv: float
+    period_cv: float
+    service: dict[str, float]
+    patience: dict[str, float | str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A staffing plan with its evidence. Times are in seconds, and shares are of all arrivals.
+
+    ``plan``, ``erlang_c`` and ``logged`` are rosters for one ``cycle``, "day" or "week", played on the same simulated
+    customers. ``backtest`` is None where ``no_backtest`` says why. ``warnings`` bear on trusting the plan; ``notes``
+    say what was assumed or left out.
+    """
+
+    goal: Goal
+    period: int
+    cycle: str
+    demand: float
+    shrinkage: float
+    seed: int
+    simulated_cycles: int
+    fit: Fitted
+    check: Check
+    plan: Roster
+    erlang_c: Roster
+    logged: Roster
+    curve: list[CurvePoint]
+    backtest: Backtest | None
+    no_backtest: str | None
+    warnings: list[str]
+    notes: list[str]
+    scenario: PoolScenario = dataclasses.field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """All but the scenario as plain data: what ``--json`` prints, with null there for NaN and infinity."""
+        fields = dataclasses.asdict(self)
+        del fields["scenario"]
+        return {"format": FORMAT, "format_version": FORMAT_VERSION, **fields}
+
+
+def describe_fit(log_name: str, visits: Visits, model: Model) -> Fitted:
+    """The model in a few figures, for the JSON document and the page."""
+    forecast, patience, services = model.forecast, model.patience, visits.service[~visits.left]
+    kinds = []
+    for group in sorted(forecast.groups):
+        arrivals = forecast.arrivals[group[0]]
+        spans = [(run[0], run[-1] + 1) for run in runs(arrivals > 0)]
+        hours = [(time_of_day(start * forecast.period), time_of_day(end * forecast.period)) for start, end in spans]
+        kinds.append(KindOfDay(sorted(group), float(arrivals.sum()), sorted(hours)))
+    return Fitted(
+        log=log_name,
+        columns=visits.columns,
+        first_date=date_text(forecast.days.dates[0], visits.dated),
+        last_date=date_text(forecast.days.dates[-1], visits.dated),
+        customers=visits.arrival.size,
+        kinds_of_day=kinds,
+        day_cv=forecast.day_cv,
+        period_cv=forecast.period_cv,
+        service={
+            "count": services.size,
+            "mean": float(services.mean()),
+            "median": float(np.median(services)),
+            "scv": float(services.var() / services.mean() ** 2),
+        },
+        patience={
+            "source": patience.source,
+            "leavers": int(visits.left.sum()),
+            "mean": patience.mean,
+            "median": float(np.median(patience.table)),
+            "tail_from": patience.tail_from,
+            "tail_share": patience.tail_share,
+            "tail_mean": patience.tail_mean,
+        },
+    )

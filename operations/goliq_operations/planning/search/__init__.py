@@ -1,0 +1,1 @@
+"""Step 3: from a model and a goal to a roster."""

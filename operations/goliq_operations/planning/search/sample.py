@@ -1,0 +1,129 @@
+"""Many days or weeks of the model's customers, drawn once so that rosters are compared on the same people."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.goal import Costs
+from goliq_operations.planning.playing import Customers, crowd_of, latest_shift, meet, summed
+from goliq_operations.planning.words import DAY, HOUR
+
+FEWEST_CYCLES = 20
+_SERVICES_TO_WARM_UP = 6
+_CUSTOMERS_PER_PERIOD = 3  # Even an empty period takes about as long to simulate as this many customers.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value and its standard error."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums by period of arrival, shaped (cycles, days, periods of a day); each day's cycles go from quiet to busy.
+
+    ``overtime`` is the server-time worked beyond the roster, closed hours included. ``surplus`` is the work that
+    came in and just before the period, less what was to be expected that day. ``like`` has equal labels for the periods
+    of the cycle that are judged together.
+    """
+
+    arrivals: np.ndarray
+    answered: np.ndarray
+    left: np.ndarray
+    waiting: np.ndarray
+    overtime: np.ndarray
+    surplus: np.ndarray
+    like: np.ndarray
+
+    def per_customer(self, sums: np.ndarray) -> Estimate:
+        """The ratio of ``sums`` to arrivals, over the whole cycle."""
+        total = self.arrivals.sum()
+        ratio = sums.sum() / total
+        return Estimate(ratio, np.sqrt(_variance_of_sum((sums - ratio * self.arrivals).sum(axis=2)).sum()) / total)
+
+    def by_period(self, sums: np.ndarray) -> Estimate:
+        """The same ratio for each period of the cycle, corrected for the luck of its work; NaN where nobody came."""
+
+        def pooled(values: np.ndarray) -> np.ndarray:
+            return np.bincount(self.like, values.ravel())[self.like].reshape(values.shape)
+
+        with np.errstate(invalid="ignore", divide="ignore"):
+            total = pooled(self.arrivals.sum(axis=0))
+            ratio = pooled(sums.sum(axis=0)) / total
+            residuals = sums - ratio * self.arrivals
+            steps, luck = np.diff(residuals, axis=0), np.diff(self.surplus, axis=0)
+            residuals -= self.surplus * pooled(np.sum(steps * luck, axis=0)) / pooled(np.sum(luck**2, axis=0))
+            error = np.sqrt(pooled(_variance_of_sum(residuals))) / total
+            return Estimate(np.maximum(ratio + pooled(residuals.sum(axis=0)) / total, 0).ravel(), error.ravel())
+
+    def per_cycle(self, sums: np.ndarray) -> Estimate:
+        """The mean total of ``sums`` in a day or week."""
+        cycles = len(sums)
+        return Estimate(sums.sum() / cycles, np.sqrt(_variance_of_sum(sums.sum(axis=2)).sum()) / cycles)
+
+    def profit(self, servers: np.ndarray, period: float, costs: Costs) -> np.ndarray:
+        """Shaped like the sums. ``period`` is in seconds."""
+        paid = servers.reshape(self.arrivals.shape[1:]) * period + costs.overtime * self.overtime
+        earned = costs.price * (self.arrivals - self.left) - costs.abandonment_cost * self.left
+        return np.asarray(earned - (costs.wage * paid + costs.holding_cost * self.waiting) / HOUR)
+
+
+def _variance_of_sum(values: np.ndarray) -> np.ndarray:
+    """From differences between neighbouring strata, which leave out what the stratified day factors explain."""
+    return np.asarray(np.mean(np.diff(values, axis=0) ** 2, axis=0) / 2 * len(values))
+
+
+class Sample:
+    """About ``customers`` of them, in whole cycles that follow each other after some that warm the queue up."""
+
+    def __init__(self, model: Model, within: float, customers: float, rng: np.random.Generator) -> None:
+        forecast = model.forecast
+        self.model, self.within = model, within
+        wanted = customers / (forecast.arrivals.sum() + _CUSTOMERS_PER_PERIOD * forecast.arrivals.size)
+        self.cycles = max(FEWEST_CYCLES, round(wanted))
+
+        # Each day of the cycle gets one factor from each of as many equally likely slices as there are cycles.
+        days = len(forecast.arrivals)
+        slices = rng.permuted(np.tile(np.arange(self.cycles)[:, None], days), axis=0)
+        warm_up = 1 + int(_SERVICES_TO_WARM_UP * model.mean_service / (days * DAY))
+        self._order, self._played = np.argsort(slices, axis=0) + warm_up, self.cycles + warm_up
+        levels = np.vstack([rng.random((warm_up, days)), (slices + rng.random(slices.shape)) / self.cycles])
+        variance = forecast.variation**2
+        factors = variance * special.gammaincinv(1 / variance, levels) if variance else np.ones(levels.shape)
+
+        means = (factors[:, :, None] * forecast.arrivals).ravel()
+        counts = rng.poisson(means)
+        self._bounds = np.append(0, np.cumsum(counts))
+        arrivals = rng.random(self._bounds[-1])
+        arrivals += np.repeat(np.arange(counts.size, dtype=np.int32), counts)
+        arrivals.sort()
+        arrivals *= forecast.period
+        services, patiences = (rng.choice(table, arrivals.size) for table in (model.services, model.patience.table))
+        surplus = summed(services, self._bounds) - means * model.mean_service
+        self._surplus = surplus + min(1.0, model.mean_service / forecast.period) * np.roll(surplus, 1)
+        self._is_open = np.tile(forecast.is_open, self._played)
+        self._shift, self._like = latest_shift(self._is_open), model.like_periods()
+        self._crowd = crowd_of(Customers(arrivals, services, patiences), np.arange(counts.size + 1) * forecast.period)
+
+    def play(self, servers: np.ndarray) -> Tally:
+        """Play a roster, which has the servers of each period of the cycle, and none when closed."""
+        shift, roster = self._shift, np.tile(servers, self._played)[self._shift]
+        outcome = meet(self._crowd, np.append(roster, roster[-1]))
+        waits, left = outcome.waits, outcome.left
+        sums = [summed(values, self._bounds) for values in ((waits <= self.within) & ~left, left, waits)]
+        # All work after closing is overtime of the last shift.
+        extra = np.where(self._is_open, outcome.overtime[:-1], outcome.busy_time[:-1])
+        overtime = np.bincount(shift, extra, shift.size)
+        arrivals, answered, left, waiting, overtime, surplus = map(
+            self._arranged, (np.diff(self._bounds), *sums, overtime, self._surplus)
+        )
+        return Tally(arrivals, answered, left, waiting, overtime, surplus, self._like)
+
+    def _arranged(self, by_period: np.ndarray) -> np.ndarray:
+        shape = self.model.forecast.arrivals.shape
+        return np.asarray(by_period.reshape(-1, *shape)[self._order, np.arange(shape[0])])

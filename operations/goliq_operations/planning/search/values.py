@@ -1,0 +1,124 @@
+"""What a roster delivers on a sample of customers that played no part in choosing it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from goliq_operations.planning.goal import Goal
+from goliq_operations.planning.search.rosters import failing
+from goliq_operations.planning.search.sample import Estimate, Sample
+from goliq_operations.planning.words import HOUR, time_of_day
+
+_Z = 2.0  # About 95%, with room for errors that are themselves estimated.
+
+
+@dataclass(frozen=True)
+class Period:
+    """``weekday`` is 0 for Monday, or None for every day. The figures are of those who arrive in the period."""
+
+    weekday: int | None
+    start: str
+    servers: int
+    rostered: int
+    arrivals: float
+    abandoned: float
+    mean_wait: float
+    service_level: float
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Hours and profit are for one cycle, a day or a week. ``intervals`` are 95% ones, for the simulation's error.
+
+    ``overtime_hours`` is work that outlasts its shift. ``periods_short`` counts the open periods that miss the target
+    by more than that error. An ``overloaded`` roster has less time than there is work, with nobody leaving, so its
+    waits have no bound.
+    """
+
+    server_hours: float
+    rostered_hours: float
+    overtime_hours: float
+    abandoned: float
+    mean_wait: float
+    service_level: float
+    profit: float | None
+    intervals: dict[str, tuple[float, float]]
+    overloaded: bool
+    worst_service_level: float
+    periods_short: int
+    periods: list[Period]
+
+    @property
+    def servers(self) -> np.ndarray:
+        """For each period of the cycle."""
+        return np.array([period.servers for period in self.periods])
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """A quick plan for the share ``target`` answered in time in every period, and what it gives overall."""
+
+    target: float
+    server_hours: float
+    service_level: float
+    abandoned: float
+
+
+def curve_point(target: float, servers: np.ndarray, sample: Sample) -> CurvePoint:
+    """Play a quick roster, made for ``target``, on the sample."""
+    tally, hours = sample.play(servers), float(servers.sum() * sample.model.forecast.period / HOUR)
+    return CurvePoint(target, hours, *(float(tally.per_customer(sums).value) for sums in (tally.answered, tally.left)))
+
+
+def value_of(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
+    """Play a roster on the sample. ``shrinkage`` only converts its servers to people rostered."""
+    forecast, tally = sample.model.forecast, sample.play(servers)
+    sums = {"abandoned": tally.left, "mean_wait": tally.waiting, "service_level": tally.answered}
+    estimates = {name: tally.per_customer(values) for name, values in sums.items()}
+    if goal.costs:
+        estimates["profit"] = tally.per_cycle(tally.profit(servers, forecast.period, goal.costs))
+    figures = {name: float(estimate.value) for name, estimate in estimates.items()}
+    intervals = {name: _interval(name, estimate) for name, estimate in estimates.items()}
+
+    hours = float(servers.sum() * forecast.period / HOUR)
+    work = forecast.arrivals.sum() * sample.model.mean_service / HOUR
+    overloaded = bool(math.isinf(sample.model.patience.mean) and forecast.is_open.all() and work >= hours)
+    if overloaded:
+        figures["mean_wait"], intervals["mean_wait"] = math.inf, (math.inf, math.inf)
+
+    rostered = np.ceil(servers / (1 - shrinkage) - 1e-9).astype(int)
+    by_period = np.array([tally.by_period(values).value for values in sums.values()]).T
+    by_period = np.minimum(by_period, [1, np.inf, 1]).tolist()
+    periods = [
+        Period(
+            day if forecast.weekly else None,
+            time_of_day(time * forecast.period),
+            int(servers[place]),
+            int(rostered[place]),
+            float(forecast.arrivals[day, time]),
+            *by_period[place],
+        )
+        for place, (day, time) in enumerate(np.ndindex(forecast.arrivals.shape))
+    ]
+    return Roster(
+        server_hours=hours,
+        rostered_hours=float(rostered.sum() * forecast.period / HOUR),
+        overtime_hours=float(tally.per_cycle(tally.overtime).value / HOUR),
+        abandoned=figures["abandoned"],
+        mean_wait=figures["mean_wait"],
+        service_level=figures["service_level"],
+        profit=figures.get("profit"),
+        intervals=intervals,
+        overloaded=overloaded,
+        worst_service_level=float(np.nanmin([period.service_level for period in periods])),
+        periods_short=int(failing(tally, goal, margin=-_Z).sum()),
+        periods=periods,
+    )
+
+
+def _interval(name: str, estimate: Estimate) -> tuple[float, float]:
+    low, high = (float(estimate.value + sign * _Z * estimate.error) for sign in (-1, 1))
+    if name == "profit":
+        return low, high
+    return max(low, 0.0), high if name == "mean_wait" else min(high, 1.0)
