@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from goliq_gym.support.checks import check_number
-from goliq_operations.planning.words import DAY, MINUTE, duration
+from goliq_operations.planning.formatting import DAY, MINUTE, duration
 from goliq_operations.tables.units import parse_duration
 
 SHORTEST_PERIOD = 5 * MINUTE

@@ -9,12 +9,12 @@ import numpy as np
 from goliq_gym import PoolScenario
 from goliq_operations.planning.check.backtest import Backtest
 from goliq_operations.planning.check.verdict import Check
+from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.fit.smoothing import runs
-from goliq_operations.planning.fit.visits import Visits
+from goliq_operations.planning.formatting import date_text, time_of_day
 from goliq_operations.planning.goal import Goal
-from goliq_operations.planning.search.values import CurvePoint, Roster
-from goliq_operations.planning.words import date_text, time_of_day
+from goliq_operations.planning.search.evaluation import CurvePoint, Roster
 
 FORMAT, FORMAT_VERSION = "goliq-plan", 1
 
@@ -79,9 +79,9 @@ class Plan:
         return {"format": FORMAT, "format_version": FORMAT_VERSION, **fields}
 
 
-def describe_fit(log_name: str, visits: Visits, model: Model) -> Fitted:
+def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
     """The model in a few figures, for the JSON document and the page."""
-    forecast, patience, services = model.forecast, model.patience, visits.service[~visits.left]
+    forecast, patience, services = model.forecast, model.patience, customers.service[~customers.left]
     kinds = []
     for group in sorted(forecast.groups):
         arrivals = forecast.arrivals[group[0]]
@@ -90,10 +90,10 @@ def describe_fit(log_name: str, visits: Visits, model: Model) -> Fitted:
         kinds.append(KindOfDay(sorted(group), float(arrivals.sum()), sorted(hours)))
     return Fitted(
         log=log_name,
-        columns=visits.columns,
-        first_date=date_text(forecast.days.dates[0], visits.dated),
-        last_date=date_text(forecast.days.dates[-1], visits.dated),
-        customers=visits.arrival.size,
+        columns=customers.columns,
+        first_date=date_text(forecast.days.dates[0], customers.dated),
+        last_date=date_text(forecast.days.dates[-1], customers.dated),
+        customers=customers.arrival.size,
         kinds_of_day=kinds,
         day_cv=forecast.day_cv,
         period_cv=forecast.period_cv,
@@ -105,7 +105,7 @@ def describe_fit(log_name: str, visits: Visits, model: Model) -> Fitted:
         },
         patience={
             "source": patience.source,
-            "leavers": int(visits.left.sum()),
+            "leavers": int(customers.left.sum()),
             "mean": patience.mean,
             "median": float(np.median(patience.table)),
             "tail_from": patience.tail_from,

@@ -1,8 +1,9 @@
-"""``plan``: fit, check, plan and back-test, and write the report."""
+"""``plan``: fit a model, check it against the log, search for a roster, back-test, and report."""
 
 import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,20 @@ from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
-from goliq_operations.planning.check.roster_file import MAX_SERVERS, given_staffing
 from goliq_operations.planning.check.staffing import (
+    MAX_SERVERS,
     after_closing,
+    given_staffing,
     infer_staffing,
     usual_roster,
 )
-from goliq_operations.planning.check.verdict import check_model
-from goliq_operations.planning.fit.days import count_days
+from goliq_operations.planning.check.verdict import Check, check_model
+from goliq_operations.planning.fit.customers import Customers, read_customers
+from goliq_operations.planning.fit.days import Days, count_days
 from goliq_operations.planning.fit.model import Model, fit_model
-from goliq_operations.planning.fit.visits import read_visits
+from goliq_operations.planning.formatting import counted
 from goliq_operations.planning.goal import (
+    Costs,
     Goal,
     parse_costs,
     parse_goal,
@@ -33,16 +37,55 @@ from goliq_operations.planning.goal import (
 from goliq_operations.planning.report.caveats import notes_about, warnings_about
 from goliq_operations.planning.report.scenario import as_scenario, implied_costs, scenario_comment
 from goliq_operations.planning.result import Plan, describe_fit
+from goliq_operations.planning.search.evaluation import CurvePoint, Roster, curve_point, evaluate_roster
 from goliq_operations.planning.search.planner import ROUGH, Planner
 from goliq_operations.planning.search.rosters import erlang_c_roster
-from goliq_operations.planning.search.values import curve_point, value_of
-from goliq_operations.planning.words import counted
 from goliq_output.folder import claim_output
 from goliq_output.progress import progress_bar
 
 FILES = ("report.html", "plan.csv", "plan.json", "scenario.toml")
 MAX_ARRIVALS_A_CYCLE = 700_000
-_STAGES = ("reading", "checking", "planning", "comparing", "back-testing", "writing")
+_STAGES = ("fitting", "checking", "searching", "back-testing", "reporting")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of ``plan``, checked. Times are in seconds, and ``most`` bounds the servers at work."""
+
+    log: PathLike
+    reading: LogOptions
+    left: str | Sequence[str] | None
+    servers: int | PathLike | None
+    patience: float | None
+    goal: Goal
+    most: int
+    period: int
+    demand: float
+    shrinkage: float
+    effort: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The log's customers, their counts with odd days still in, and the model before any what-if."""
+
+    customers: Customers
+    days: Days
+    model: Model
+
+
+@dataclass(frozen=True)
+class _Found:
+    """The rosters for ``model``, which has the what-if. ``costs`` are the user's, or those that the plan implies."""
+
+    model: Model
+    plan: Roster
+    erlang_c: Roster
+    logged: Roster
+    simulated_cycles: int
+    curve: list[CurvePoint]
+    costs: Costs
 
 
 def plan(
@@ -97,83 +140,111 @@ def plan(
         **reading: The columns ``arrival``, ``service``, ``start``, ``end`` and ``wait``, and the other reading
             options of ``fit``.
     """
-    options, seconds = LogOptions.of(reading), parse_period(period)
     costs = parse_costs(
         wage=wage, price=price, holding_cost=holding_cost, abandonment_cost=abandonment_cost, overtime=overtime
     )
-    goal, unit = parse_goal(target, max_abandoned, costs), options.time_unit or "hour"
-    most = MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS)
-    mean_patience = (
-        None if patience is None else check_number(parse_time(patience, "--patience"), "--patience", above=0)
+    request = Request(
+        log=log,
+        reading=LogOptions.of(reading),
+        left=left,
+        servers=servers,
+        patience=None if patience is None else check_number(parse_time(patience, "--patience"), "--patience", above=0),
+        goal=parse_goal(target, max_abandoned, costs),
+        most=MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS),
+        period=parse_period(period),
+        demand=check_number(demand, "--demand", at_least=0.01, at_most=100),
+        shrinkage=check_number(parse_share(shrinkage, "--shrinkage"), "--shrinkage", at_most=0.95),
+        effort=check_number(effort, "--effort", at_least=0.01, at_most=5),
+        seed=check_count(seed, "--seed", at_least=0),
     )
-    demand = check_number(demand, "--demand", at_least=0.01, at_most=100)
-    away = check_number(parse_share(shrinkage, "--shrinkage"), "--shrinkage", at_most=0.95)
-    effort = check_number(effort, "--effort", at_least=0.01, at_most=5)
-    # Each stage has random numbers of its own: above all, the plan is not valued on those that chose it.
-    streams = np.random.default_rng(seed := check_count(seed, "--seed", at_least=0)).spawn(4)
-
     folder = (
         contextlib.nullcontext() if out is None else claim_output(out, "plan", FILES, settings={}, overwrite=overwrite)
     )
     with folder as output, _stages(progress) as (begin, played):
-        checker, searcher, valuer, backtester = (Planner(goal, most, effort, rng, played) for rng in streams)
-        begin("reading")
-        visits = read_visits(log, options, left)
-        given = None if servers is None else given_staffing(servers, visits, options.date_order)
-        days = count_days(visits.arrival, seconds, visits.dated, options.closings)
-        fitted = fit_model(visits, days, mean_patience)
-        model = fitted.with_demand(demand)
-        _check_size(model if demand > 1 else fitted, goal)
-
-        begin("checking")
-        staffing = infer_staffing(visits, seconds) if given is None else after_closing(given, fitted.forecast)
-        textbook = erlang_c_roster(fitted, goal)
-        check = check_model(visits, staffing, servers is not None, checker.sample(fitted, ROUGH), textbook, checker.rng)
-
-        begin("planning")
-        best = searcher.best_roster(model)
-
-        begin("comparing")
-        sample = valuer.sample(model)
-        rosters = best, erlang_c_roster(model, goal), usual_roster(staffing, fitted.forecast)
-        values, cycles = [value_of(roster, sample, goal, away) for roster in rosters], sample.cycles
-        sample = valuer.sample(model, 2 * ROUGH)
-        curve = [curve_point(share, roster, sample) for share, roster in searcher.curve_rosters(model).items()]
-        if not (costs and costs.reward_service):
-            implied = implied_costs(best, sample, costs.wage if costs else 1.0)
-            costs = dataclasses.replace(implied, overtime=costs.overtime) if costs else implied
-        del sample
-
-        begin("back-testing")
-        tested = run_backtest(visits, days, fitted, mean_patience, backtester)
-        backtest = tested if isinstance(tested, Backtest) else None
-
-        begin("writing")
-        result = Plan(
-            goal=goal,
-            period=seconds,
-            cycle=model.forecast.cycle,
-            demand=demand,
-            shrinkage=away,
-            seed=seed,
-            simulated_cycles=cycles,
-            fit=describe_fit(Path(log).name, visits, fitted),
-            check=check,
-            plan=values[0],
-            erlang_c=values[1],
-            logged=values[2],
-            curve=curve,
-            backtest=backtest,
-            no_backtest=tested if isinstance(tested, str) else None,
-            warnings=warnings_about(visits, fitted, goal, check, backtest),
-            notes=notes_about(visits, fitted, check),
-            scenario=as_scenario(model, best, costs, goal.within, most, unit),
+        # Each step has random numbers of its own: above all, the plan is not valued on those that chose it.
+        checker, searcher, valuer, backtester = (
+            Planner(request.goal, request.most, request.effort, rng, played)
+            for rng in np.random.default_rng(request.seed).spawn(4)
         )
-        if output is not None:
-            from goliq_operations.planning.report.files import write_report
+        begin("fitting")
+        fit = _fit(request)
+        begin("checking")
+        check, logged_roster = _check(request, fit, checker)
+        begin("searching")
+        found = _search(request, fit.model.with_demand(request.demand), logged_roster, searcher, valuer)
+        begin("back-testing")
+        backtest = run_backtest(fit.customers, fit.days, fit.model, request.patience, backtester)
+        begin("reporting")
+        return _report(request, fit, check, found, backtest, None if output is None else output.stage)
 
-            comment = scenario_comment(result.fit.log, model, goal, demand, check.verdict, unit)
-            write_report(result, fitted, comment, output.stage)
+
+def _fit(request: Request) -> _Fit:
+    customers = read_customers(request.log, request.reading, request.left)
+    days = count_days(customers.arrival, request.period, customers.dated, request.reading.closings)
+    model = fit_model(customers, days, request.patience)
+    _check_size(model.with_demand(max(1, request.demand)), request.goal)
+    return _Fit(customers, days, model)
+
+
+def _check(request: Request, fit: _Fit, planner: Planner) -> tuple[Check, np.ndarray]:
+    """The verdict, and the log's staffing as a roster."""
+    customers, model, given = fit.customers, fit.model, request.servers is not None
+    if request.servers is None:
+        staffing = infer_staffing(customers, request.period)
+    else:
+        staffing = after_closing(given_staffing(request.servers, customers, request.reading.date_order), model.forecast)
+    textbook = erlang_c_roster(model, request.goal)
+    check = check_model(customers, staffing, given, planner.sample(model, ROUGH), textbook, planner.rng)
+    return check, usual_roster(staffing, model.forecast)
+
+
+def _search(request: Request, model: Model, logged_roster: np.ndarray, searcher: Planner, valuer: Planner) -> _Found:
+    """Find the roster, and play it and the alternatives on fresh customers."""
+    goal, costs = request.goal, request.goal.costs
+    best = searcher.best_roster(model)
+    sample = valuer.sample(model)
+    rosters = [
+        evaluate_roster(roster, sample, goal, request.shrinkage)
+        for roster in (best, erlang_c_roster(model, goal), logged_roster)
+    ]
+    cycles, sample = sample.cycles, valuer.sample(model, 2 * ROUGH)
+    curve = [curve_point(share, roster, sample) for share, roster in searcher.curve_rosters(model).items()]
+    if not (costs and costs.reward_service):
+        implied = implied_costs(best, sample, costs.wage if costs else 1.0)
+        costs = dataclasses.replace(implied, overtime=costs.overtime) if costs else implied
+    return _Found(model, rosters[0], rosters[1], rosters[2], cycles, curve, costs)
+
+
+def _report(
+    request: Request, fit: _Fit, check: Check, found: _Found, tested: Backtest | str, folder: Path | None
+) -> Plan:
+    goal, unit = request.goal, request.reading.time_unit or "hour"
+    backtest = tested if isinstance(tested, Backtest) else None
+    result = Plan(
+        goal=goal,
+        period=request.period,
+        cycle=fit.model.forecast.cycle,
+        demand=request.demand,
+        shrinkage=request.shrinkage,
+        seed=request.seed,
+        simulated_cycles=found.simulated_cycles,
+        fit=describe_fit(Path(request.log).name, fit.customers, fit.model),
+        check=check,
+        plan=found.plan,
+        erlang_c=found.erlang_c,
+        logged=found.logged,
+        curve=found.curve,
+        backtest=backtest,
+        no_backtest=tested if isinstance(tested, str) else None,
+        warnings=warnings_about(fit.customers, fit.model, goal, check, backtest),
+        notes=notes_about(fit.customers, fit.model, check),
+        scenario=as_scenario(found.model, found.plan.servers, found.costs, goal.within, request.most, unit),
+    )
+    if folder is not None:
+        from goliq_operations.planning.report.files import write_report
+
+        comment = scenario_comment(result.fit.log, found.model, goal, request.demand, check.verdict, unit)
+        write_report(result, fit.model, comment, folder)
     return result
 
 

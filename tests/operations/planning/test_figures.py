@@ -8,7 +8,7 @@ from scipy import stats
 
 import goliq_gym as g
 from call_logs import OFFICE, Centre, planned
-from goliq_operations.planning.fit.durations import kaplan_meier
+from goliq_operations.planning.fit.patience import kaplan_meier
 from helpers import assert_mean
 from pool_events import simulate
 

@@ -12,8 +12,8 @@ import pytest
 import goliq_gym as g
 from call_logs import FLAGS, MONDAY, Centre, planned
 from goliq_experiments import compare
-from goliq_operations.planning.check.roster_file import given_staffing
-from goliq_operations.planning.fit.visits import Visits
+from goliq_operations.planning.check.staffing import given_staffing
+from goliq_operations.planning.fit.customers import Customers
 from helpers import POOL, ROOT, assert_mean, goliq
 
 FIGURES = {"abandoned", "mean_wait", "service_level"}
@@ -93,7 +93,7 @@ def test_a_stored_plan_is_a_roster_and_its_keys_are_still_written():
 def staffing_from(text, folder):
     (folder / "roster.csv").write_text(text, "utf-8")
     times = MONDAY.timestamp() + 3600 * np.array([7.0, 9, 14, 31, 33, 38])
-    staffing = given_staffing(folder / "roster.csv", Visits(times, times, None, times < 0, True, {}, ()))
+    staffing = given_staffing(folder / "roster.csv", Customers(times, times, None, times < 0, True, {}, ()))
     return staffing.servers[np.searchsorted(staffing.starts, times) - 1].tolist()
 
 

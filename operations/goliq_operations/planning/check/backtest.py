@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_operations.planning.check.replays import in_opening_hours, replayed, roster_over
+from goliq_operations.planning.check.log_replay import in_opening_hours, replayed, roster_over
+from goliq_operations.planning.fit.customers import FEWEST_SERVED, Customers
 from goliq_operations.planning.fit.days import Days
 from goliq_operations.planning.fit.model import Model, fit_model
-from goliq_operations.planning.fit.visits import FEWEST_SERVED, Visits
-from goliq_operations.planning.playing import Figures
+from goliq_operations.planning.formatting import DAY, date_text
+from goliq_operations.planning.search.evaluation import evaluate_roster
 from goliq_operations.planning.search.planner import Planner
-from goliq_operations.planning.search.values import value_of
-from goliq_operations.planning.words import DAY, date_text
+from goliq_operations.planning.simulation import Figures
 
 TOLERANCE = 0.05
 _SIZE = 0.4
@@ -48,13 +48,13 @@ class Backtest:
 
 
 def run_backtest(
-    visits: Visits, days: Days, whole_model: Model, patience: float | None, planner: Planner
+    customers: Customers, days: Days, whole_model: Model, patience: float | None, planner: Planner
 ) -> Backtest | str:
     """The back-test, or the reason why there is none."""
     if (split := _days_to_plan_on(days, whole_model)) is None:
         return "the log is too short: it needs more than a week, or four days that are alike"
-    is_earlier = visits.arrival < days.dates[split] * DAY
-    earlier, later = visits.only(is_earlier), visits.only(~is_earlier)
+    is_earlier = customers.arrival < days.dates[split] * DAY
+    earlier, later = customers.only(is_earlier), customers.only(~is_earlier)
     if min(np.sum(~earlier.left), np.sum(~later.left)) < FEWEST_SERVED:
         return f"the earlier and the later days each need {FEWEST_SERVED} served customers"
     try:
@@ -68,7 +68,7 @@ def run_backtest(
     inside = in_opening_hours(later, forecast)
     if 2 * inside.sum() < inside.size:
         return "most customers of the later days came at hours that the earlier days do not cover"
-    promise = value_of(servers, planner.sample(model, _SIZE), planner.goal, 0)
+    promise = evaluate_roster(servers, planner.sample(model, _SIZE), planner.goal, 0)
 
     daily = replayed(later.only(inside), model, roster_over(later, forecast, servers), within, planner.rng)
     delivered = daily.total()

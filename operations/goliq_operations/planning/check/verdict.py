@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_operations.planning.check.replays import Daily, in_opening_hours, observed, replayed, roster_over
+from goliq_operations.planning.check.log_replay import Daily, in_opening_hours, observed, replayed, roster_over
+from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.fit.visits import Visits
-from goliq_operations.planning.playing import Figures, Staffing
+from goliq_operations.planning.formatting import DAY, MINUTE, date_text, duration, percent
 from goliq_operations.planning.search.sample import Sample
-from goliq_operations.planning.words import DAY, MINUTE, date_text, duration, percent
+from goliq_operations.planning.simulation import Figures, Staffing
 
 ABANDONED_TOLERANCE, WAIT_TOLERANCE, SERVICE_LEVEL_TOLERANCE = 0.025, 0.2, 0.075
 BURSTY_DISPERSION, BURSTY_PERIOD_CV = 1.5, 0.4
@@ -55,17 +55,17 @@ class Check:
 
 
 def check_model(
-    visits: Visits, staffing: Staffing, given: bool, sample: Sample, roster: np.ndarray, rng: np.random.Generator
+    customers: Customers, staffing: Staffing, given: bool, sample: Sample, roster: np.ndarray, rng: np.random.Generator
 ) -> Check:
     """``roster`` is any sensible one, on which the logged customers are compared with those of ``sample``."""
     model, within = sample.model, sample.within
-    seen, modelled = observed(visits, within), replayed(visits, model, staffing, within, rng)
-    arrivals, problems = _check_arrivals(visits, sample, roster, rng)
+    seen, modelled = observed(customers, within), replayed(customers, model, staffing, within, rng)
+    arrivals, problems = _check_arrivals(customers, sample, roster, rng)
     problems += _disagreements(seen.total(), modelled.total(), model, given)
-    source = "given" if given else "inferred" if visits.anyone_waited else "peak"
-    verdict = MISFITS if problems else FITS if visits.anyone_waited else UNCHECKED
+    source = "given" if given else "inferred" if customers.anyone_waited else "peak"
+    verdict = MISFITS if problems else FITS if customers.anyone_waited else UNCHECKED
     days = [
-        CheckedDay(date_text(date, visits.dated), int(count), *figures)
+        CheckedDay(date_text(date, customers.dated), int(count), *figures)
         for date, count, *figures in zip(seen.dates, seen.arrivals, seen.by_day(), modelled.by_day(), strict=True)
     ]
     return Check(verdict, problems, source, seen.total(), modelled.total(), arrivals, days)
@@ -92,13 +92,13 @@ def _disagreements(seen: Figures, modelled: Figures, model: Model, given: bool) 
 
 
 def _check_arrivals(
-    visits: Visits, sample: Sample, roster: np.ndarray, rng: np.random.Generator
+    customers: Customers, sample: Sample, roster: np.ndarray, rng: np.random.Generator
 ) -> tuple[ArrivalCheck, list[str]]:
     forecast, problems = sample.model.forecast, []
     days = forecast.days
-    ordinary = np.isin(visits.arrival // DAY, days.dates[days.seen.any(axis=1)])
-    visits = visits.only(ordinary & in_opening_hours(visits, forecast))
-    dispersion, error = _dispersion(visits.arrival, sample.model)
+    ordinary = np.isin(customers.arrival // DAY, days.dates[days.seen.any(axis=1)])
+    customers = customers.only(ordinary & in_opening_hours(customers, forecast))
+    dispersion, error = _dispersion(customers.arrival, sample.model)
     clustered = dispersion > max(BURSTY_DISPERSION, 1 + 4 * error)
     if clustered:
         problems.append(
@@ -112,7 +112,7 @@ def _check_arrivals(
         )
     bursty = bool(problems)
 
-    logged = replayed(visits, sample.model, roster_over(visits, forecast, roster), sample.within, rng)
+    logged = replayed(customers, sample.model, roster_over(customers, forecast, roster), sample.within, rng)
     tally = sample.play(roster)
     found, drawn = logged.total().service_level, float(tally.per_customer(tally.answered).value)
     if abs(found - drawn) > max(SERVICE_LEVEL_TOLERANCE, 2 * _error_over_days(logged)):

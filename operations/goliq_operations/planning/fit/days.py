@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_operations.planning.words import DAY, FIRST_WEEKDAY, date_text
+from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, date_text
 
 # Seeing no arrival where this many are expected has a chance of one in a thousand.
 SURELY_SOME = 7.0

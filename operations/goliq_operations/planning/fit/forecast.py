@@ -10,7 +10,7 @@ from goliq_operations.planning.fit.days import SURELY_SOME, Days
 from goliq_operations.planning.fit.odd_days import without_odd_days
 from goliq_operations.planning.fit.smoothing import open_periods, smooth_rates
 from goliq_operations.planning.fit.weekdays import Group, group_weekdays
-from goliq_operations.planning.words import DAY, FIRST_WEEKDAY, WEEKDAYS, weekday_names
+from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, WEEKDAYS, weekday_names
 
 MAX_VARIATION = 1.0
 # Twice the gain in log likelihood that chance exceeds once in a thousand, for a variance that may be zero.

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.days import Days
-from goliq_operations.planning.fit.durations import (
+from goliq_operations.planning.fit.forecast import Forecast, fit_forecast
+from goliq_operations.planning.fit.patience import (
     UNLIMITED,
     Patience,
     exponential_patience,
     kaplan_meier,
-    service_table,
 )
-from goliq_operations.planning.fit.forecast import Forecast, fit_forecast
-from goliq_operations.planning.fit.visits import Visits
+from goliq_operations.planning.fit.services import service_table
 
 _SERVICES_TO_FORGET = 10  # After this many mean service times, a queue hardly depends on how it began.
 
@@ -60,19 +60,19 @@ class Model:
         return np.maximum(np.fft.irfft(np.fft.rfft(arrivals) * np.fft.rfft(kernel), arrivals.size), 0)
 
 
-def fit_model(visits: Visits, days: Days, mean_patience: float | None) -> Model:
+def fit_model(customers: Customers, days: Days, mean_patience: float | None) -> Model:
     """``mean_patience``, if given, is used in place of what the log says."""
     if mean_patience is not None:
         patience = exponential_patience(mean_patience, "given")
-    elif visits.implied_patience is not None:
-        patience = exponential_patience(visits.implied_patience, "implied")
-    elif not visits.left.any():
+    elif customers.implied_patience is not None:
+        patience = exponential_patience(customers.implied_patience, "implied")
+    elif not customers.left.any():
         patience = UNLIMITED
-    elif visits.wait is None or not visits.anyone_waited:
+    elif customers.wait is None or not customers.anyone_waited:
         raise ValueError(
             "patience cannot be measured without waits; name their column with --wait, or assume a mean such as "
             "--patience 5min"
         )
     else:
-        patience = kaplan_meier(visits.wait, visits.left)
-    return Model(fit_forecast(days), np.sort(service_table(visits.service[~visits.left])), patience)
+        patience = kaplan_meier(customers.wait, customers.left)
+    return Model(fit_forecast(days), np.sort(service_table(customers.service[~customers.left])), patience)

@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_operations.planning.fit.days import MEDIAN_TO_DEVIATION, SURELY_SOME, Days
 from goliq_operations.planning.fit.smoothing import runs
-from goliq_operations.planning.words import HOUR, counted, date_text, some, time_of_day
+from goliq_operations.planning.formatting import HOUR, counted, date_text, some, time_of_day
 
 _DAYS_TO_KNOW_A_RUSH = 8
 _SHORTEST_HOLE = 2 * HOUR

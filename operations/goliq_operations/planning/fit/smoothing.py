@@ -4,7 +4,7 @@ import numpy as np
 
 from goliq_operations.logs.closings import Pauses, given_closings
 from goliq_operations.planning.fit.days import SURELY_SOME
-from goliq_operations.planning.words import DAY, HOUR
+from goliq_operations.planning.formatting import DAY, HOUR
 
 _STIFFNESSES = 10.0 ** np.arange(6, -2.5, -0.5)
 _NEWTON_STEPS = 30

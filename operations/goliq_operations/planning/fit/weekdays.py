@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from goliq_operations.planning.fit.days import MEDIAN_TO_DEVIATION, Days
-from goliq_operations.planning.words import HOUR
+from goliq_operations.planning.formatting import HOUR
 
 Group = tuple[int, ...]
 

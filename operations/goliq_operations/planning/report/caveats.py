@@ -3,18 +3,20 @@
 import numpy as np
 
 from goliq_operations.planning.check.backtest import Backtest
-from goliq_operations.planning.check.replays import in_opening_hours
+from goliq_operations.planning.check.log_replay import in_opening_hours
 from goliq_operations.planning.check.verdict import Check
+from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.fit.visits import Visits
+from goliq_operations.planning.formatting import counted, duration, percent
 from goliq_operations.planning.goal import Goal
-from goliq_operations.planning.words import counted, duration, percent
 
 _FEW_LEAVERS, _FEW_DAYS, _FEW_PERIODS = 50, 5, 6
 _NOTABLE_TREND, _NOTABLE_SHARE = 0.15, 0.02
 
 
-def warnings_about(visits: Visits, model: Model, goal: Goal, check: Check, backtest: Backtest | None) -> list[str]:
+def warnings_about(
+    customers: Customers, model: Model, goal: Goal, check: Check, backtest: Backtest | None
+) -> list[str]:
     """Reasons to trust the plan less, as sentences."""
     forecast, warnings = model.forecast, list(check.problems)
     if backtest and not backtest.held:
@@ -36,12 +38,12 @@ def warnings_about(visits: Visits, model: Model, goal: Goal, check: Check, backt
             f"The last quarter of the log had {percent(abs(trend), 0)} {'more' if trend > 0 else 'fewer'} arrivals "
             "than the forecast, which is an average of all of it. If that lasts, keep only recent days with --where."
         )
-    if visits.unexplained > _NOTABLE_SHARE:
+    if customers.unexplained > _NOTABLE_SHARE:
         warnings.append(
-            f"The plan does not count the {percent(visits.unexplained)} of rows that have no service. If those "
+            f"The plan does not count the {percent(customers.unexplained)} of rows that have no service. If those "
             "customers gave up waiting, mark them with --left COL=VALUE."
         )
-    services = visits.service[~visits.left]
+    services = customers.service[~customers.left]
     if services.max() > max(100 * services.mean(), 0.01 * services.sum()):
         warnings.append(
             f"One service of {duration(services.max())} is {percent(services.max() / services.sum())} of all the work. "
@@ -64,10 +66,10 @@ def _recent_level(model: Model) -> float:
     return float(found / expected.sum()) if abs(found - expected.sum()) > 2.5 * error else 1.0
 
 
-def notes_about(visits: Visits, model: Model, check: Check) -> list[str]:
+def notes_about(customers: Customers, model: Model, check: Check) -> list[str]:
     """What was assumed, guessed or left out, as sentences."""
     patience, notes = model.patience, []
-    if not visits.anyone_waited:
+    if not customers.anyone_waited:
         notes.append(
             "The log has no waits, so the model's waits cannot be checked. Each service is taken to have started on "
             "arrival; if customers queued or were turned away, true demand is peakier than the log shows."
@@ -81,7 +83,7 @@ def notes_about(visits: Visits, model: Model, check: Check) -> list[str]:
         notes.append(f"Patience is assumed to be exponential with a mean of {duration(patience.mean)}, as given.")
     elif patience.source == "implied":
         notes.append(f"Patience is assumed to be exponential; who left implies a mean of {duration(patience.mean)}.")
-    elif (leavers := int(visits.left.sum())) < _FEW_LEAVERS:
+    elif (leavers := int(customers.left.sum())) < _FEW_LEAVERS:
         notes.append(f"Patience is measured on only {counted(leavers, 'customer')} who left, so it is rough.")
     if check.staffing == "inferred":
         notes.append(
@@ -93,12 +95,12 @@ def notes_about(visits: Visits, model: Model, check: Check) -> list[str]:
             "With no waits to go by, the logged staffing is inferred as the most in service at once, on the same days. "
             "The true one was at least that; give it with --servers."
         )
-    if outside := int(np.sum(~in_opening_hours(visits, model.forecast))):
-        share = percent(outside / visits.arrival.size, 2)
+    if outside := int(np.sum(~in_opening_hours(customers, model.forecast))):
+        share = percent(outside / customers.arrival.size, 2)
         notes.append(
             f"Outside opening hours the plan has nobody, and the log has {counted(outside, 'arrival')} ({share})."
         )
-    return [*notes, *model.forecast.notes, *map(_sentence, dict.fromkeys(visits.notes))]
+    return [*notes, *model.forecast.notes, *map(_sentence, dict.fromkeys(customers.notes))]
 
 
 def _sentence(note: str) -> str:

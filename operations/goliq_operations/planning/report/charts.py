@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.formatting import HOUR, MINUTE, duration, time_of_day, weekday_names
 from goliq_operations.planning.result import Plan
-from goliq_operations.planning.words import HOUR, MINUTE, duration, time_of_day, weekday_names
 from goliq_output.figures import COLOURS, embedded, new_figure, styled
 
 _PLAN, _ERLANG, _LOGGED = COLOURS[0], COLOURS[1], "#444444"

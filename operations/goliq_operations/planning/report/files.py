@@ -7,7 +7,7 @@ import pandas as pd
 
 from goliq_gym import __version__, save_scenario
 from goliq_gym.support.files import to_json, write_atomically
-from goliq_operations.planning import words
+from goliq_operations.planning import formatting
 from goliq_operations.planning.check import verdict as check
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.report import text
@@ -27,12 +27,12 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
         folder / "report.html",
         result=result,
         charts=draw_charts(result, model),
-        kind_names=[words.weekday_names(kind.weekdays) for kind in result.fit.kinds_of_day],
+        kind_names=[formatting.weekday_names(kind.weekdays) for kind in result.fit.kinds_of_day],
         roster_rows=_roster_rows(result),
         open_periods=int(model.forecast.is_open.sum()),
         closed=[day for day, arrivals in enumerate(model.forecast.arrivals) if not arrivals.any()],
         text=text,
-        words=words,
+        formatting=formatting,
         limits=check,
         version=__version__,
     )
@@ -46,7 +46,7 @@ def _roster_table(result: Plan) -> pd.DataFrame:
 
 def _roster_rows(result: Plan) -> list[tuple[str, list[str]]]:
     """For each time at which some day is open, the servers on each kind of day; people rostered in brackets."""
-    periods, per_day = result.plan.periods, words.DAY // result.period
+    periods, per_day = result.plan.periods, formatting.DAY // result.period
     first_places = [kind.weekdays[0] * per_day % len(periods) for kind in result.fit.kinds_of_day]
     rows = []
     for time in range(per_day):

@@ -6,11 +6,11 @@ import textwrap
 import numpy as np
 
 from goliq_gym import ConstantDemand, Empirical, Exponential, PoolScenario
-from goliq_operations.planning.check.roster_file import MAX_SERVERS
+from goliq_operations.planning.check.staffing import MAX_SERVERS
 from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.formatting import HOUR, duration
 from goliq_operations.planning.goal import Costs, Goal
 from goliq_operations.planning.search.sample import Sample
-from goliq_operations.planning.words import HOUR, duration
 from goliq_operations.tables.units import SECONDS_IN
 
 

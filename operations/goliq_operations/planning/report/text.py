@@ -3,10 +3,10 @@
 import math
 
 from goliq_operations.planning.check.verdict import FITS, MISFITS
-from goliq_operations.planning.playing import Figures
+from goliq_operations.planning.formatting import WEEKDAYS, counted, duration, hours, percent
 from goliq_operations.planning.result import Plan
-from goliq_operations.planning.search.values import Roster
-from goliq_operations.planning.words import WEEKDAYS, counted, duration, hours, percent
+from goliq_operations.planning.search.evaluation import Roster
+from goliq_operations.planning.simulation import Figures
 
 
 def answer(result: Plan) -> str:

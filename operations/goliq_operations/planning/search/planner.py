@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.formatting import WEEKDAYS, counted, time_of_day
 from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.search.rosters import Search, Unreachable, reach
 from goliq_operations.planning.search.sample import Sample
-from goliq_operations.planning.words import WEEKDAYS, counted, time_of_day
 
 CUSTOMERS = 3_000_000
 ROUGH = 0.1

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.formatting import DAY, HOUR
 from goliq_operations.planning.goal import Costs
-from goliq_operations.planning.playing import Customers, crowd_of, latest_shift, meet, summed
-from goliq_operations.planning.words import DAY, HOUR
+from goliq_operations.planning.simulation import crowd_of, latest_shift, meet, summed
 
 FEWEST_CYCLES = 20
 _SERVICES_TO_WARM_UP = 6
@@ -108,7 +108,7 @@ class Sample:
         self._surplus = surplus + min(1.0, model.mean_service / forecast.period) * np.roll(surplus, 1)
         self._is_open = np.tile(forecast.is_open, self._played)
         self._shift, self._like = latest_shift(self._is_open), model.like_periods()
-        self._crowd = crowd_of(Customers(arrivals, services, patiences), np.arange(counts.size + 1) * forecast.period)
+        self._crowd = crowd_of(arrivals, services, patiences, np.arange(counts.size + 1) * forecast.period)
 
     def play(self, servers: np.ndarray) -> Tally:
         """Play a roster, which has the servers of each period of the cycle, and none when closed."""

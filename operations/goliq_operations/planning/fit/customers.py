@@ -10,14 +10,14 @@ import numpy as np
 from goliq_gym.support.files import PathLike
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.logs.service_log import ServiceLog, read_log
-from goliq_operations.planning.fit.leavers import (
+from goliq_operations.planning.fit.patience import (
     never_joined,
     waited_in_vain,
     waits_of,
     with_leavers_waits,
-    zeros_are_rounding,
 )
-from goliq_operations.planning.words import DAY, HOUR, counted, duration
+from goliq_operations.planning.fit.services import zeros_are_rounding
+from goliq_operations.planning.formatting import DAY, HOUR, counted, duration
 from goliq_operations.tables.table import naming
 from goliq_operations.tables.values import CLOCK, TIMESTAMPS
 
@@ -30,7 +30,7 @@ _OPTIONAL = ("service", "start", "end", "wait")
 
 
 @dataclass(frozen=True)
-class Visits:
+class Customers:
     """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none.
 
     ``unexplained`` is the share of rows left out for having no service. ``implied_patience`` is the mean that the
@@ -52,25 +52,25 @@ class Visits:
         """A column of nothing but zeros says no more than no column."""
         return self.wait is not None and bool(self.wait.any())
 
-    def only(self, rows: np.ndarray) -> "Visits":
+    def only(self, rows: np.ndarray) -> "Customers":
         """These rows, given as a mask or as positions."""
         wait = None if self.wait is None else self.wait[rows]
         return dataclasses.replace(
             self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows]
         )
 
-    def without(self, rows: np.ndarray, noun: str, why: str) -> "Visits":
+    def without(self, rows: np.ndarray, noun: str, why: str) -> "Customers":
         """Leave out the rows of a mask, with a note of how many and why."""
         if not rows.any():
             return self
         return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
 
-    def noting(self, note: str) -> "Visits":
+    def noting(self, note: str) -> "Customers":
         """With one more note for the reader."""
         return dataclasses.replace(self, notes=(*self.notes, note))
 
 
-def read_visits(path: PathLike, options: LogOptions, left: str | Sequence[str] | None) -> Visits:
+def read_customers(path: PathLike, options: LogOptions, left: str | Sequence[str] | None) -> Customers:
     """``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
     conditions = [left] if isinstance(left, str) else list(left or ())
     marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
@@ -81,7 +81,7 @@ def read_visits(path: PathLike, options: LogOptions, left: str | Sequence[str] |
         return _usable(_all_rows(log, guess_leavers=not (conditions or dropped)))
 
 
-def _all_rows(log: ServiceLog, guess_leavers: bool) -> Visits:
+def _all_rows(log: ServiceLog, guess_leavers: bool) -> Customers:
     arrival, notes = _arrivals(log), list(log.notes)
     if log.service is None:
         at_once = f"; if service starts on arrival, add --start {shlex.quote(log.columns.get('arrival', 'COL'))}"
@@ -96,43 +96,47 @@ def _all_rows(log: ServiceLog, guess_leavers: bool) -> Visits:
             "--left COL=VALUE, or leave them out with --left none."
         )
     service, dated = np.where(left, np.nan, log.service), log.kind == TIMESTAMPS
-    visits = Visits(arrival, service, waits_of(log, left), left, dated, log.columns, tuple(notes))
-    return visits.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
+    customers = Customers(arrival, service, waits_of(log, left), left, dated, log.columns, tuple(notes))
+    return customers.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
 
 
-def _usable(visits: Visits) -> Visits:
-    visits = visits.without(_far_from_the_rest(visits.arrival), "row", "dated weeks away from all the others.")
-    unserved = ~(visits.left | (visits.service > 0))
-    if (zeros := visits.service == 0).sum() > 0.01 * zeros.size and zeros_are_rounding(visits.service):
+def _usable(customers: Customers) -> Customers:
+    customers = customers.without(_far_from_the_rest(customers.arrival), "row", "dated weeks away from all the others.")
+    unserved = ~(customers.left | (customers.service > 0))
+    if (zeros := customers.service == 0).sum() > 0.01 * zeros.size and zeros_are_rounding(customers.service):
         unserved &= ~zeros
-        visits = visits.noting(f"{counted(zeros.sum(), 'service')} of zero are taken as short ones, rounded down.")
-    visits = visits.without(unserved, "row", "with no service and not marked as leaving.")
-    visits = dataclasses.replace(visits, unexplained=float(unserved.sum() / max(1, unserved.size)))
-    if visits.wait is not None:
-        unknown = np.isnan(visits.wait)
-        if 2 * np.sum(unknown & ~visits.left) > np.sum(~visits.left):
+        customers = customers.noting(
+            f"{counted(zeros.sum(), 'service')} of zero are taken as short ones, rounded down."
+        )
+    customers = customers.without(unserved, "row", "with no service and not marked as leaving.")
+    customers = dataclasses.replace(customers, unexplained=float(unserved.sum() / max(1, unserved.size)))
+    if customers.wait is not None:
+        unknown = np.isnan(customers.wait)
+        if 2 * np.sum(unknown & ~customers.left) > np.sum(~customers.left):
             raise ValueError("most waits are missing; fill in 0 where nobody waited, or plan without them: --wait none")
-        untimed = visits.left & (2 * np.sum(unknown & visits.left) > visits.left.sum())
-        visits = visits.without(unknown & ~untimed, "row", "with no waiting time.")
-        visits = _with_leavers_timed(visits) if untimed.any() else _without_outsiders(visits)
-    _check_size(visits)
-    return visits
+        untimed = customers.left & (2 * np.sum(unknown & customers.left) > customers.left.sum())
+        customers = customers.without(unknown & ~untimed, "row", "with no waiting time.")
+        customers = _with_leavers_timed(customers) if untimed.any() else _without_outsiders(customers)
+    _check_size(customers)
+    return customers
 
 
-def _with_leavers_timed(visits: Visits) -> Visits:
-    if visits.wait is None or not visits.wait[~visits.left].any():
-        return dataclasses.replace(visits, wait=None)
-    wait, patience = with_leavers_waits(visits.arrival, visits.wait, visits.left)
-    return dataclasses.replace(visits, wait=wait, implied_patience=patience).noting(
+def _with_leavers_timed(customers: Customers) -> Customers:
+    if customers.wait is None or not customers.wait[~customers.left].any():
+        return dataclasses.replace(customers, wait=None)
+    wait, patience = with_leavers_waits(customers.arrival, customers.wait, customers.left)
+    return dataclasses.replace(customers, wait=wait, implied_patience=patience).noting(
         "The log does not say how long the leavers waited. Their waits are estimated from those of the customers "
         "around them, and count in the log's mean wait."
     )
 
 
-def _without_outsiders(visits: Visits) -> Visits:
-    outsiders = np.zeros_like(visits.left) if visits.wait is None else never_joined(visits.wait, visits.left)
+def _without_outsiders(customers: Customers) -> Customers:
+    outsiders = (
+        np.zeros_like(customers.left) if customers.wait is None else never_joined(customers.wait, customers.left)
+    )
     why = "who left with no wait, whether or not there was a queue, and so never joined it."
-    return visits.without(outsiders, "customer", why)
+    return customers.without(outsiders, "customer", why)
 
 
 def _arrivals(log: ServiceLog) -> np.ndarray:
@@ -155,19 +159,19 @@ def _far_from_the_rest(arrival: np.ndarray) -> np.ndarray:
     return ((rows < first) | (rows >= stop)) & (arrival.size > FEWEST_SERVED)
 
 
-def _check_size(visits: Visits) -> None:
-    span = float(np.ptp(visits.arrival)) if visits.arrival.size else 0.0
-    if visits.arrival.size and span < _SHORTEST_SPAN:
-        hint = "" if visits.dated else "; if its dates are in a column of their own, name it with --date"
+def _check_size(customers: Customers) -> None:
+    span = float(np.ptp(customers.arrival)) if customers.arrival.size else 0.0
+    if customers.arrival.size and span < _SHORTEST_SPAN:
+        hint = "" if customers.dated else "; if its dates are in a column of their own, name it with --date"
         raise ValueError(f"it covers {duration(span)}, and a plan needs a log of at least one day{hint}")
     if span > MAX_DAYS * DAY:
         raise ValueError(
             f"it covers {span / DAY:,.0f} days, above the limit of {MAX_DAYS:,}; look for a wrong date or unit, or "
             "keep the recent rows with --where"
         )
-    if (served := int(np.sum(~visits.left))) < FEWEST_SERVED:
+    if (served := int(np.sum(~customers.left))) < FEWEST_SERVED:
         raise ValueError(f"it has {counted(served, 'served customer')}, and a plan needs at least {FEWEST_SERVED}")
-    if 5 * (mean := float(np.nanmean(visits.service))) > span:
+    if 5 * (mean := float(np.nanmean(customers.service))) > span:
         raise ValueError(
             f"its services last {duration(mean)} on average, too long for a log of {duration(span)}; check the unit "
             "of the service times (--unit), or give a longer log"

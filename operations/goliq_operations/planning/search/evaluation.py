@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from goliq_operations.planning.formatting import HOUR, time_of_day
 from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.search.rosters import failing
 from goliq_operations.planning.search.sample import Estimate, Sample
-from goliq_operations.planning.words import HOUR, time_of_day
 
 _Z = 2.0  # About 95%, with room for errors that are themselves estimated.
 
@@ -71,7 +71,7 @@ def curve_point(target: float, servers: np.ndarray, sample: Sample) -> CurvePoin
     return CurvePoint(target, hours, *(float(tally.per_customer(sums).value) for sums in (tally.answered, tally.left)))
 
 
-def value_of(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
+def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
     """Play a roster on the sample. ``shrinkage`` only converts its servers to people rostered."""
     forecast, tally = sample.model.forecast, sample.play(servers)
     sums = {"abandoned": tally.left, "mean_wait": tally.waiting, "service_level": tally.answered}

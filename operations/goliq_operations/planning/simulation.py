@@ -8,14 +8,6 @@ import numpy as np
 from goliq_gym.pool.replay import Crowd, Outcome
 
 
-class Customers(NamedTuple):
-    """Seconds, in order of arrival."""
-
-    arrivals: np.ndarray
-    services: np.ndarray
-    patiences: np.ndarray
-
-
 class Staffing(NamedTuple):
     """``servers[j]`` are at work from ``starts[j]`` until the next start. The last stay until everyone is served.
 
@@ -36,9 +28,9 @@ class Figures:
     service_level: float
 
 
-def crowd_of(customers: Customers, starts: np.ndarray) -> Crowd:
+def crowd_of(arrivals: np.ndarray, services: np.ndarray, patiences: np.ndarray, starts: np.ndarray) -> Crowd:
     """The last of the periods that begin at ``starts`` never ends, so that every wait does."""
-    return Crowd.of(*customers, np.append(starts, np.inf))
+    return Crowd.of(arrivals, services, patiences, np.append(starts, np.inf))
 
 
 def meet(crowd: Crowd, servers: np.ndarray) -> Outcome:
