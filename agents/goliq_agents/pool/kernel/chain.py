@@ -1,13 +1,27 @@
-"""The number in the system as a birth and death chain on a few dozen nodes, whatever the size of the pool."""
+"""The number in the system as a birth and death chain on a few dozen nodes, and what it is expected to cost.
+
+``period_cost`` values one decision over one period. ``cost_to_go`` values the customers who remain after it.
+"""
 
 import math
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
+from goliq_agents.pool.kernel.layout import RATES, STAGES, Costs, PriceList, Scratch
 from goliq_gym.kernel.jit import helper
 
 _CORE_NODES = 28
 _WIDENING = 1.4
+_OVERTIME_LAYERS = 4
+_NORMAL_POINTS, _NORMAL_WEIGHTS = hermegauss(RATES)
+_NORMAL_WEIGHTS /= _NORMAL_WEIGHTS.sum()
+
+# k implicit steps give the exact value after an Erlang time of k phases. These weights mix such times into one with the
+# first moments of a fixed time, so the work does not grow with the number of events in a period.
+_STEP = 1.0 / STAGES
+_MOMENTS = [[math.perm(k + order, order) * _STEP**order for k in range(STAGES)] for order in range(STAGES)]
+_STAGE_WEIGHTS = np.linalg.solve(_MOMENTS, np.ones(STAGES))
 
 
 @helper
@@ -66,3 +80,126 @@ def locate(nodes: np.ndarray, count: int, number: float) -> tuple[int, float]:
 def unqueued_mean(start: float, rate: float, service: float, time: float) -> float:
     """The mean number in the system after this time, if nobody had to wait."""
     return start - (rate / service - start) * math.expm1(-service * time)
+
+
+@helper
+def best_place(price_list: PriceList, cost: float) -> int:
+    """The place of the most profitable price, if each customer costs this much."""
+    share = cost / price_list.prices[-1] if price_list.prices[-1] > 0 else 0.0
+    return price_list.best[int(min(max(share, 0.0), 1.0) * (len(price_list.best) - 1) + 0.5)]
+
+
+@helper
+def cost_to_go(
+    now: np.record,
+    costs: Costs,
+    price_list: PriceList,
+    lengths: np.ndarray,
+    rates: np.ndarray,
+    work: Scratch,
+    count: int,
+) -> None:
+    """Fill ``work.ahead``, by one implicit step backwards over each stretch of time with its forecast rate.
+
+    It is the value of an easier problem, in which servers and price follow the number in the system without delay. A
+    customer then costs the wages of one service, unless the bounds on the servers get in the way, now or later.
+    """
+    nodes, value, carried, solved = work.nodes, work.ahead, work.up[:, 0], work.running
+    waiting_cost = costs.holding + now.leaving * (now.refund + costs.abandonment)
+    for node in range(count):
+        value[node] = nodes[node] * min(costs.wage / now.service, waiting_cost / now.leaving)
+    for stretch in range(len(lengths) - 1, -1, -1):
+        length, slope, last_carried, last_solved = lengths[stretch], 0.0, 0.0, 0.0
+        for node in range(count):
+            number = nodes[node]
+            below = number - nodes[node - 1] if node else 0.0
+            above = nodes[node + 1] - number if node < count - 1 else 0.0
+            serving_pays = (now.service - now.leaving) * slope + waiting_cost >= costs.wage
+            busy = min(number, now.most if serving_pays else now.fewest)
+            if above:
+                slope = (value[node + 1] - value[node]) / above
+            place = best_place(price_list, slope)
+            births = rates[stretch] * price_list.shares[place]
+            up, down = jump_rates(births, busy * now.service + (number - busy) * now.leaving, below, above)
+            cost = costs.wage * max(busy, now.fewest) + waiting_cost * (number - busy)
+            cost -= births * price_list.prices[place]
+            pivot = 1.0 / (1.0 + length * (up + down * (1.0 - last_carried)))
+            carried[node] = last_carried = length * up * pivot
+            solved[node] = last_solved = (value[node] + length * (cost + down * last_solved)) * pivot
+        value[count - 1] = solved[count - 1]
+        for node in range(count - 2, -1, -1):
+            value[node] = solved[node] + carried[node] * value[node + 1]
+    for node in range(count - 1, -1, -1):
+        value[node] -= value[0]
+
+
+@helper
+def period_cost(
+    now: np.record, costs: Costs, work: Scratch, count: int, servers: int, price: float, rate: float
+) -> float:
+    """Wages, overtime, waiting and leaving, less revenue, plus ``work.ahead`` at the period's end.
+
+    It is averaged over the arrival rates that the forecast allows. The chain's state leaves out those in overtime.
+    They are layers on top of it, in which no service starts, and which end as they finish.
+    """
+    nodes, stages, step = work.nodes, work.stages, _STEP * now.length
+    for point in range(RATES):
+        work.rates[point] = rate * math.exp(now.spread * (_NORMAL_POINTS[point] - 0.5 * now.spread))
+    arrivals = rate * now.length
+    refund = now.refund + (price - now.refund) * arrivals / max(arrivals + now.waiting, 1e-300)
+    waiting_cost = costs.holding + now.leaving * (refund + costs.abandonment)
+    excess = max(now.busy - servers, 0.0)
+    layers = int(min(excess, _OVERTIME_LAYERS))
+    first, extra, ending = 0, 0.0, 0.0
+    for layer in range(layers + 1):
+        if layer:
+            first = locate(nodes, count, servers)[0]
+            width = excess / layers
+            extra = width * (layer - 0.5) + 0.5
+            ending = now.service * (servers + extra) / width
+        for node in range(first, count):
+            waiting = nodes[node] - servers if layer else max(nodes[node] - servers, 0.0)
+            deaths = now.leaving * waiting + (0.0 if layer else now.service * (nodes[node] - waiting))
+            below = nodes[node] - nodes[node - 1] if node > first else 0.0
+            above = nodes[node + 1] - nodes[node] if node < count - 1 else 0.0
+            work.running[node] = step * (waiting_cost * waiting + costs.overtime * extra)
+            last = work.ahead[node]
+            if layer:
+                index, along = locate(nodes[node - 1 if node else 0 :], count - max(node - 1, 0), nodes[node] + extra)
+                index += max(node - 1, 0)
+                last = work.ahead[index] + along * (work.ahead[index + 1] - work.ahead[index])
+            for point in range(RATES):
+                up, down = jump_rates(work.rates[point], deaths, below, above)
+                kept = 1.0 - work.up[node - 1, point] if node > first else 0.0
+                pivot = 1.0 / (1.0 + step * (ending + up + down * kept))
+                work.pivots[node, point] = pivot
+                work.up[node, point] = step * up * pivot
+                work.down[node, point] = step * down * pivot
+                stages[0, node, point] = last
+        _solve_stages(work, first, count, step * ending)
+    index, along = locate(nodes, count, now.busy - excess + now.waiting)
+    total = (costs.wage * servers - price * rate) * now.length
+    for stage in range(STAGES):
+        for point in range(RATES):
+            value = (1.0 - along) * stages[stage + 1, index, point] + along * stages[stage + 1, index + 1, point]
+            total += _STAGE_WEIGHTS[stage] * _NORMAL_WEIGHTS[point] * value
+    return total
+
+
+@helper
+def _solve_stages(work: Scratch, first: int, count: int, ending: float) -> None:
+    """Take the implicit steps, by tridiagonal elimination. Each stage holds the layer below until it is replaced."""
+    stages = work.stages  # Unsigned indices spare numba's test for negative ones.
+    for stage in range(np.uint64(1), np.uint64(STAGES + 1)):
+        before = stage - np.uint64(1)
+        for node in range(np.uint64(first), np.uint64(count)):
+            lower = node - np.uint64(node > 0)
+            for point in range(RATES):
+                known = stages[before, node, point] + work.running[node] + ending * stages[stage, node, point]
+                stages[stage, node, point] = (
+                    known * work.pivots[node, point] + work.down[node, point] * stages[stage, lower, point]
+                )
+        for higher in range(count - 1, first, -1):
+            lower = np.uint64(higher - 1)
+            for point in range(RATES):
+                stages[stage, lower, point] += work.up[lower, point] * stages[stage, np.uint64(higher), point]

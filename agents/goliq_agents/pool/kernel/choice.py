@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from goliq_agents.pool.kernel.chain import lay_nodes, locate, unqueued_mean
+from goliq_agents.pool.kernel.chain import best_place, cost_to_go, lay_nodes, locate, period_cost, unqueued_mean
 from goliq_agents.pool.kernel.layout import Costs, PriceList, Scratch
-from goliq_agents.pool.kernel.outlook import best_place, look_ahead
-from goliq_agents.pool.kernel.period import period_cost
-from goliq_agents.pool.kernel.search import DONE, advise
 from goliq_gym.kernel.jit import entry_point, helper
+
+_DONE = -1
 
 
 @entry_point
@@ -29,28 +28,28 @@ def choose(
     for run in range(len(situations)):
         now = situations[run]
         count, spacing, typical = _lay_out(now, costs, price_list, outlooks[run], work.nodes)
-        look_ahead(now, costs, price_list, lengths, outlooks[run], work, count)
+        cost_to_go(now, costs, price_list, lengths, outlooks[run], work, count)
         node = locate(work.nodes, count, typical)[0]
         customer_cost = (work.ahead[node + 1] - work.ahead[node]) / (work.nodes[node + 1] - work.nodes[node])
         place = min(best_place(price_list, customer_cost), now.dearest)
         price_step = _price_step(price_list.shares, place, now.rate * min(now.length, 1.0 / now.service))
         servers, tried, least = min(max(int(typical + 0.5), now.fewest), now.most), 0, np.inf
-        while servers != DONE:
-            probe, probes = place, 0
-            while probe != DONE:
-                rate = now.rate * price_list.shares[probe]
-                work.price_probes[probes, 0] = probe
-                work.price_probes[probes, 1] = period_cost(
-                    now, costs, work, count, servers, price_list.prices[probe], rate
+        while servers != _DONE:
+            trial, trials = place, 0
+            while trial != _DONE:
+                rate = now.rate * price_list.shares[trial]
+                work.price_trials[trials, 0] = trial
+                work.price_trials[trials, 1] = period_cost(
+                    now, costs, work, count, servers, price_list.prices[trial], rate
                 )
-                probes += 1
-                probe, found, cost = advise(work.price_probes, probes, 0, now.dearest, price_step)
-            work.server_probes[tried, 0], work.server_probes[tried, 1] = servers, cost
+                trials += 1
+                trial, found, cost = _next_trial(work.price_trials, trials, 0, now.dearest, price_step)
+            work.server_trials[tried, 0], work.server_trials[tried, 1] = servers, cost
             if tried == 0 or cost < least:
                 least, place = cost, int(found + 0.5)
                 out[run, 0], out[run, 1] = servers, place
             tried += 1
-            servers = advise(work.server_probes, tried, now.fewest, now.most, spacing)[0]
+            servers = _next_trial(work.server_trials, tried, now.fewest, now.most, spacing)[0]
 
 
 @helper
@@ -85,3 +84,37 @@ def _price_step(shares: np.ndarray, place: int, arrivals: float) -> int:
     ):
         step *= 2
     return step
+
+
+@helper
+def _next_trial(trials: np.ndarray, count: int, low: int, high: int, step: int) -> tuple[int, float, float]:
+    """The point to try next or ``_DONE``, and the place and value of the minimum, from rows of (point, value).
+
+    It strides away from the best point until that has a worse one on both sides, and then closes in to ``step``.
+    The caller evaluates, so searches can be nested.
+    """
+    best = 0
+    for row in range(1, count):
+        if trials[row, 1] < trials[best, 1]:
+            best = row
+    point, value = trials[best, 0], trials[best, 1]
+    left = right = left_rise = right_rise = 0.0
+    for row in range(count):
+        distance, rise = trials[row, 0] - point, trials[row, 1] - value
+        if distance < 0 and (left == 0 or -distance < left):
+            left, left_rise = -distance, rise
+        if distance > 0 and (right == 0 or distance < right):
+            right, right_rise = distance, rise
+    if count == len(trials):
+        return _DONE, point, value
+    if right == 0 and point < high:
+        return int(min(point + max(step, 2 * left if count > 2 else 0), high)), point, value
+    if left == 0 and point > low:
+        return int(max(point - max(step, 2 * right if count > 3 else 0), low)), point, value
+    if max(left, right) > step:
+        return int(point + right // 2 if right > left else point - left // 2), point, value
+    if left and right and left_rise + right_rise > 0:
+        curvature = (left_rise / left + right_rise / right) / (left + right)
+        shift = 0.5 * (right - right_rise / (right * curvature))
+        return _DONE, point + shift, value - curvature * shift * shift
+    return _DONE, point, value

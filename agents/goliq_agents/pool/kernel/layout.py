@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 MAX_NODES = 128
-MAX_PROBES = 64
+MAX_TRIALS = 64
 STAGES = 6
 RATES = 4
 _PRICES = 1025
@@ -65,8 +65,8 @@ class Scratch(NamedTuple):
     pivots: np.ndarray
     running: np.ndarray
     rates: np.ndarray
-    server_probes: np.ndarray
-    price_probes: np.ndarray
+    server_trials: np.ndarray
+    price_trials: np.ndarray
 
 
 def new_scratch() -> Scratch:
@@ -80,6 +80,6 @@ def new_scratch() -> Scratch:
         pivots=np.zeros((MAX_NODES, RATES)),
         running=np.zeros(MAX_NODES),
         rates=np.zeros(RATES),
-        server_probes=np.zeros((MAX_PROBES, 2)),
-        price_probes=np.zeros((MAX_PROBES, 2)),
+        server_trials=np.zeros((MAX_TRIALS, 2)),
+        price_trials=np.zeros((MAX_TRIALS, 2)),
     )
