@@ -1,5 +1,6 @@
 """The examples and the manual's snippets run, and its links lead somewhere."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -8,6 +9,7 @@ import pytest
 import typer.main
 
 import goliq_gym as g
+from goliq_agents import GOLiQ
 from goliq_experiments.cli import app
 from helpers import ROOT
 
@@ -25,6 +27,12 @@ def test_each_example_runs_and_prints_numbers(script, tmp_path, monkeypatch, cap
     output = capsys.readouterr().out
     assert re.search(r"\d\.\d", output)
     assert not re.search(r"failed|diverged|\bnan\b", output)
+
+
+def test_the_code_beside_goliqs_formulas_is_the_agents_own():
+    quoted = re.findall(r"\| `(.+)` \|$", (ROOT / "docs" / "goliq.md").read_text("utf-8"), re.MULTILINE)
+    assert len(quoted) == 6
+    assert set(quoted) <= {line.strip() for line in inspect.getsource(GOLiQ.learn).splitlines()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
