@@ -3,24 +3,25 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Unpack
 
 from typer import Argument, Option
 
 import goliq_experiments
 from goliq_experiments.cli.common import Json, Scenario, show
 from goliq_experiments.cli.reading import reading_options
+from goliq_operations.logs.keywords import Reading
 
 _UNIT_SIGNS = {"millisecond": " ms", "second": " s", "minute": " min", "hour": " h", "day": " days"}
 
 
-@reading_options()
+@reading_options(without=("wait",))
 def fit(
     log: Annotated[Path, Argument(help="CSV, TSV, xlsx or a bare column.")],
     base: Annotated[str, Option(metavar="NAME|FILE", help="Supplies demand, costs and bounds.")] = "mm1",
     out: Annotated[Path | None, Option(metavar="FILE.toml", help="Write the scenario here.")] = None,
     as_json: Json = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> None:
     """Make a single queue's scenario from a service log. A column is a name, a number from 1, or none."""
     fitted = goliq_experiments.fit(log, base=base, out=out, **reading)
@@ -40,7 +41,7 @@ def fit(
     show(as_json, document, "\n".join(lines), *asides)
 
 
-@reading_options(without=("drop_zeros", "drop_zero_services"))
+@reading_options(without=("wait", "drop_zeros", "drop_zero_services"))
 def advise(
     scenario: Scenario,
     state: Annotated[Path, Option(metavar="STATE.json", help="What the agent has learned; created if missing.")],
@@ -52,7 +53,7 @@ def advise(
     reopened: Annotated[bool, Option("--reopened", help="The queue started empty again before this log.")] = False,
     undo: Annotated[bool, Option("--undo", help="Take back the last log.")] = False,
     as_json: Json = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> None:
     """Learn from a log of a real single queue, and print the next capacity and price."""
     advice = goliq_experiments.advise(

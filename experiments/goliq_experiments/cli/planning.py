@@ -3,13 +3,14 @@
 import re
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from typer import Argument, Option
 
 import goliq_experiments
 from goliq_experiments.cli.common import Folder, Json, Seed, default_folder, show
 from goliq_experiments.cli.reading import reading_options
+from goliq_operations.logs.keywords import Reading
 
 
 def _money(help_text: str) -> Any:
@@ -19,7 +20,6 @@ def _money(help_text: str) -> Any:
 @reading_options()
 def plan(
     log: Annotated[Path, Argument(help="A table with a row for each customer.")],
-    wait: Annotated[str | None, Option(metavar="COL", help="The column of times in the queue.")] = None,
     left: Annotated[
         list[str] | None,
         Option(metavar="COL=VALUE", help="Marks those who gave up waiting. [default: a wait and no service]"),
@@ -50,7 +50,7 @@ def plan(
     out: Folder = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a plan's files even if they were edited.")] = False,
     as_json: Json = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> None:
     """How many servers, and when: a staffing plan from a service log, checked against that log."""
     settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}

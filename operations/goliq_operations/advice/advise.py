@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.schedules import customers_in_cycle
 from goliq_gym.support.checks import check_number
 from goliq_gym.support.files import PathLike
-from goliq_operations.advice import checks
+from goliq_operations.advice import scenario_checks
 from goliq_operations.advice.cycle_log import CycleLog, read_cycle_log
 from goliq_operations.advice.cycles import Past, RealCycle, join, observe
 from goliq_operations.advice.provenance import Provenance, base_notices
 from goliq_operations.advice.state import ADVISERS, State, locked
+from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions
+from goliq_operations.tables.cells import NUMBERS
 from goliq_operations.tables.table import naming
-from goliq_operations.tables.values import NUMBERS
 
 __all__ = ["ADVISERS", "Advice", "advise"]
 
@@ -62,6 +63,7 @@ class _Lesson:
     closings: str | None
 
 
+@spelled_out
 def advise(
     scenario: ScenarioLike,
     state: PathLike,
@@ -73,7 +75,7 @@ def advise(
     price: float | None = None,
     reopened: bool = False,
     undo: bool = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> Advice:
     """The next decision for a real single queue. An error leaves ``state`` as it was.
 
@@ -122,7 +124,9 @@ def advise(
     if current.statistics:
         tally, gap_scv = current.demand, current.statistics["interarrival_scv"]
         ratio = tally.arrivals / tally.expected if tally.contradicts_curve(max(gap_scv, 1.0)) else 1.0
-        warnings += checks.overload_doubts(mu, current.statistics["arrival_rate"], ratio * scenario.demand(price))
+        warnings += scenario_checks.overload_doubts(
+            mu, current.statistics["arrival_rate"], ratio * scenario.demand(price)
+        )
     warnings += base_notices(source) if is_new else []
     best = float(current.agent.mu[0]), float(current.agent.price[0])
     return Advice(
@@ -159,8 +163,8 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
     action = scenario.to_action(mu if lesson.mu is None else lesson.mu, price if lesson.price is None else lesson.price)
     mu, price = map(float, scenario.from_action(action))
     rate = float(scenario.demand(price))
-    pace = checks.Pace.of(cycles, mu, rate)
-    scale, time_unit = checks.find_scale(pace, log.unit, state.time_unit, warnings)
+    pace = scenario_checks.Pace.of(cycles, mu, rate)
+    scale, time_unit = scenario_checks.find_scale(pace, log.unit, state.time_unit, warnings)
 
     state.remember()
     has_closed = len(log.spells) > 1 or lesson.reopened or (past is not None and cycles[0].opens)
@@ -171,7 +175,7 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
 
     seen, latest = (
         scenario.decode(observe(cycles, scale, scenario.warmup, mu, action)[0]),
-        checks.DemandTally.of(cycles, scale, rate),
+        scenario_checks.DemandTally.of(cycles, scale, rate),
     )
     state.statistics = {name: float(value) for name, value in seen._asdict().items()}
     state.last_customer, state.demand = cycles[-1].last_customer(), state.demand.then(latest)
@@ -181,8 +185,8 @@ def _learn(state: State, scenario: Scenario, lesson: _Lesson, warnings: list[str
 
     if state.name in _READ_THE_QUEUE and not is_held and seen.last_wait > 0 and not cycles[-1].spell.waiting.size:
         warnings.append(f"{state.name} reads the queue; list anyone still waiting, with an arrival and no start")
-    warnings += checks.capacity_doubts(pace, scale, mu, float(seen.service_scv))
-    for doubt in checks.demand_doubts(latest, state.demand, float(seen.interarrival_scv), pace.customers):
+    warnings += scenario_checks.capacity_doubts(pace, scale, mu, float(seen.service_scv))
+    for doubt in scenario_checks.demand_doubts(latest, state.demand, float(seen.interarrival_scv), pace.customers):
         learns = f"{state.name} learns demand from the logs" if state.name in _LEARN_DEMAND else None
         warnings.append(
             f"{doubt}. Otherwise {learns or f'correct the curve, which {state.name} trusts, or use goliq-adaptive'}"

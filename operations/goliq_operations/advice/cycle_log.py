@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goliq_gym.support.files import PathLike
-from goliq_operations.logs.closings import stand_out
+from goliq_operations.logs.closings import SUSPICIOUS_GAPS, stand_out
 from goliq_operations.logs.options import EVENTS, LogOptions
 from goliq_operations.logs.service_log import ServiceLog, read_log
-from goliq_operations.logs.sessions import SUSPICIOUS_GAPS
-from goliq_operations.tables.columns import listing
 from goliq_operations.tables.faults import Faults
+from goliq_operations.tables.names import listing
 from goliq_operations.tables.table import naming
 
 # Up to this share of services that overlap are slips in one server's log; more show several servers.

@@ -7,8 +7,8 @@ import numpy as np
 from goliq_gym.schedules import warmup_customers
 from goliq_operations.advice.cycle_log import Customer, CycleLog, Spell
 from goliq_operations.logs.closings import Pauses, given_closings
+from goliq_operations.tables.cells import CLOCK, NUMBERS, TIMESTAMPS
 from goliq_operations.tables.units import DAY, HOUR, MINUTE, SECONDS_IN
-from goliq_operations.tables.values import CLOCK, NUMBERS, TIMESTAMPS
 
 # A pause between two logs is a closing from one of these on: (seconds, mean gaps). A true gap lost costs little.
 _CLOSINGS = ((30 * MINUTE, 8.0), (4 * HOUR, 3.0))

@@ -2,18 +2,20 @@
 
 import filecmp
 import itertools
+import math
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
 from goliq_gym import Empirical, Scenario, load_scenario, save_scenario
 from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.support.files import PathLike
-from goliq_operations.advice.doubts import doubts_about_one_server, doubts_about_shape, services_in_time_order
 from goliq_operations.advice.provenance import Provenance
+from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.logs.units import Unit
@@ -22,6 +24,8 @@ from goliq_operations.tables.table import naming
 _WORDS = {"service": "service times", "interarrival": "gaps between arrivals"}
 _SOURCES = {"service": ("service", "start"), "interarrival": ("arrival", "gap")}
 _OWN_UNIT = "unit of the log"
+_FEW = 100
+_NOTABLE_CORRELATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,18 +46,16 @@ class Fit:
     backup: Path | None = None
 
 
-def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **reading: Any) -> Fit:
+@spelled_out
+def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **reading: Unpack[Reading]) -> Fit:
     """Give ``base`` the shapes of a log's service times and gaps, and write the scenario to ``out`` if given.
 
     Args:
         log: A CSV, TSV or xlsx file, or a bare column.
         base: The single queue that supplies demand, costs and bounds.
         out: The scenario file. An earlier one is kept with ".bak" added, and a number if that name is taken.
-        reading: The flags of ``goliq fit`` as keywords. ``service``, ``arrival``, ``start``, ``end``, ``date`` and
-            ``group`` are columns, by name or number, or "none"; they are guessed where there is one sensible choice.
-            ``where``, ``skip`` and ``unit`` take a text or a list. The rest are ``skip_bad``, ``skip_missing``,
-            ``drop_zeros``, ``drop_zero_services``, ``closings``, ``time_unit``, ``header_row``, ``decimal``,
-            ``date_order``, ``clock``, ``encoding`` and ``sheet``.
+        reading: The flags of ``goliq fit`` as keywords. A column is a name, a number from 1, or "none"; it is guessed
+            where there is one sensible choice. ``where``, ``skip`` and ``unit`` take a text or a list.
     """
     scenario, options = load_as(Scenario, base, "fit, unlike `goliq plan`,"), LogOptions.of(reading)
     provenance = Provenance.of_fit(base, scenario, options.time_unit)
@@ -61,7 +63,7 @@ def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = Non
         raise ValueError(f"out is the log itself, {log}; choose another file")
     rows = read_log(log, options)
     warnings, shapes, summaries, samples = list(rows.notes), {}, {}, {}
-    for name, values in (("service", services_in_time_order(rows)), ("interarrival", rows.gaps())):
+    for name, values in (("service", _services_in_time_order(rows)), ("interarrival", rows.gaps())):
         if values is None:
             warnings.append(f"no column of {_WORDS[name]} is used, so the base scenario's shape is kept")
             if name == "interarrival" and options.arrival is None and "start" in rows.columns:
@@ -74,8 +76,8 @@ def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = Non
         shapes[name] = Empirical(shown := samples[name] / unit.seconds)
         summaries[name] = {"count": shown.size, "mean": float(shown.mean()), "scv": shapes[name].scv, "zeros": zeros}
         summaries[name]["unit"] = _OWN_UNIT if unit.is_assumed else unit.name
-        warnings += doubts_about_shape(shown, _WORDS[name], rows.local is not None or rows.gap is not None)
-    warnings += doubts_about_one_server(rows, samples.get("service"), samples.get("interarrival"))
+        warnings += _doubts_about_shape(shown, _WORDS[name], rows.local is not None or rows.gap is not None)
+    warnings += _doubts_about_one_server(rows, samples.get("service"), samples.get("interarrival"))
 
     fitted, backup = load_scenario(scenario, **shapes), None
     if out is not None:
@@ -138,3 +140,54 @@ def _comment(log: PathLike, provenance: Provenance, scenario: Scenario, summarie
         ]
     unit = f"the {provenance.time_unit} as the" if provenance.time_unit else "one"
     return "\n".join([*lines, f"Use {unit} unit of time for demand, mu_bounds, staffing_cost and holding_cost.", " "])
+
+
+def _doubts_about_shape(values: np.ndarray, words: str, in_time_order: bool) -> list[str]:
+    """Warnings that the values are few or correlated. ``words`` names them."""
+    doubts = [f"{values.size} {words} say little about their tail"] if values.size < _FEW else []
+    if not in_time_order:
+        return doubts
+    # Ranks, because a few huge values would hide the correlation among all the others.
+    counts = np.bincount(codes := pd.factorize(values, sort=True, size_hint=_FEW)[0])
+    ranks = (np.cumsum(counts) - (counts + values.size) / 2)[codes]
+    correlation = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 0.0
+    if abs(correlation) > max(_NOTABLE_CORRELATION, 3 / math.sqrt(values.size)):
+        doubts.append(
+            f"successive {words} are correlated (rank correlation {correlation:.2f}), but GI/GI/1 takes them to be "
+            "independent, so its waits will be off"
+        )
+    return doubts
+
+
+def _services_in_time_order(log: ServiceLog) -> np.ndarray | None:
+    """Rows at one instant are shuffled, because sorting them by anything would make their services look correlated."""
+    if log.service is None or log.local is None:
+        return log.service
+    instants = np.cumsum(np.diff(log.local, prepend=np.nan) != 0)
+    return log.service[np.argsort(instants + np.random.default_rng(0).random(instants.size), kind="stable")]
+
+
+def _doubts_about_one_server(log: ServiceLog, services: np.ndarray | None, gaps: np.ndarray | None) -> list[str]:
+    """Warnings that services overlap, or are more than one server could do."""
+    doubts = []
+    if (share := _overlapping_share(log)) > 0:
+        doubts.append(
+            f"{100 * share:.3g}% of services overlap an earlier one, as with several servers. GI/GI/1 has one; "
+            "`goliq plan` takes many"
+        )
+    if services is not None and gaps is not None and (load := services.mean() / gaps.mean()) >= 1:
+        proviso = ", if both columns are in the same unit" * (log.unit is None)
+        doubts.append(f"one server would be overloaded (load {load:.3g}){proviso}; `goliq plan` takes many servers")
+    return doubts
+
+
+def _overlapping_share(log: ServiceLog) -> float:
+    if log.start is None or log.end is None or "end" not in log.columns:
+        return 0.0
+    rows = pd.DataFrame({"group": log.group, "start": log.start, "end": log.end}).dropna()
+    if rows.empty:
+        return 0.0
+    if not (rows["start"].is_monotonic_increasing and rows["end"].is_monotonic_increasing):
+        rows = rows.iloc[np.lexsort((rows["end"], rows["start"]))]
+    busy_until = rows["end"].groupby(rows["group"]).cummax().groupby(rows["group"]).shift()
+    return float((busy_until - rows["start"] > 1e-4 * (rows["end"] - rows["start"]).mean()).mean())

@@ -17,10 +17,10 @@ from goliq_baselines.built_in import BUILT_IN
 from goliq_gym import OBSERVATION_FIELDS, Scenario
 from goliq_gym.support.checks import check_name, check_number
 from goliq_gym.support.files import read_document, to_json, write_document
-from goliq_operations.advice.checks import DemandTally
 from goliq_operations.advice.cycle_log import Customer
+from goliq_operations.advice.scenario_checks import DemandTally
+from goliq_operations.tables.cells import CLOCK, NUMBERS, TIMESTAMPS
 from goliq_operations.tables.units import SECONDS_IN
-from goliq_operations.tables.values import CLOCK, NUMBERS, TIMESTAMPS
 
 _FORMAT, _FORMAT_VERSION = "goliq-advice", 2
 _NEW_IN_VERSION_2: dict[str, Any] = {

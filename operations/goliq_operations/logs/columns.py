@@ -2,14 +2,23 @@
 
 from dataclasses import dataclass
 
-from goliq_operations.logs.dates import Calendar, find_calendar
+from goliq_operations.logs.date_columns import Calendar, find_calendar
 from goliq_operations.logs.options import EVENTS, LogOptions
 from goliq_operations.logs.units import given_units
-from goliq_operations.tables import columns
-from goliq_operations.tables.columns import find_column, listing, role_of
+from goliq_operations.tables.cells import CLOCK, TIMESTAMPS, kind_of
+from goliq_operations.tables.names import (
+    begun_and_answered,
+    best_columns,
+    find_column,
+    in_and_out,
+    is_only_a_date,
+    listing,
+    may_be_an_end,
+    role_of,
+    words_of,
+)
 from goliq_operations.tables.spellings import from_serial_dates, with_colons
 from goliq_operations.tables.table import Table
-from goliq_operations.tables.values import CLOCK, TIMESTAMPS, kind_of
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ def _unpack_times(table: Table, options: LogOptions, roles: dict[str, int]) -> N
     for index in events:
         name = table.names[index]
         cells = table.first_cells(index)
-        packed = None if columns.is_only_a_date(name) else with_colons(cells)
+        packed = None if is_only_a_date(name) else with_colons(cells)
         if rewrite := packed or from_serial_dates(cells):
             table.rewrite(index, rewrite)
             what = "times of day without colons" if packed else "a spreadsheet's dates, whose unit is then days"
@@ -89,16 +98,16 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
     for role in open_roles:
         # An arrival may be a start too, but no other column has two roles.
         taken = [index for other, index in roles.items() if {role, other} != {"arrival", "start"}]
-        found[role] = columns.best_columns(names, role, [index for index in usable if index not in taken])
+        found[role] = best_columns(names, role, [index for index in usable if index not in taken])
         if role in EVENTS:
             found[role] = [index for index in found[role] if index in instants] or found[role]
-    if (pair := columns.in_and_out(names, instants)) and not (found.get("start") or found.get("end")):
+    if (pair := in_and_out(names, instants)) and not (found.get("start") or found.get("end")):
         found |= {role: [index] for role, index in zip(("start", "end"), pair, strict=True) if role in found}
     has_services = bool({"service", "start"} & {*roles, *(role for role in found if found[role])})
     if "arrival" in found:
         found["arrival"] = [index for index in found["arrival"] if _may_be_arrival(table, index, has_services)]
-        found["arrival"] = found["arrival"] or columns.best_columns(names, "gap", usable)
-    if calls := columns.begun_and_answered(names, instants):
+        found["arrival"] = found["arrival"] or best_columns(names, "gap", usable)
+    if calls := begun_and_answered(names, instants):
         if "start" in found:
             found["start"] = [calls[1]]
         if found.get("arrival") == [] and roles.get("start") != calls[0]:
@@ -113,7 +122,7 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
 
 def _may_be_arrival(table: Table, index: int, has_services: bool) -> bool:
     """A column called just "Time" or "Entry" may as well hold durations or serial numbers."""
-    words, kind = columns.words_of(table.names[index]), _kind(table, index)
+    words, kind = words_of(table.names[index]), _kind(table, index)
     if words == ["time"] or not ({"timestamp", "datetime", "date"} & set(words) or has_firm_name(table.names[index])):
         return kind == TIMESTAMPS or (kind == CLOCK and has_services)
     return True
@@ -142,7 +151,7 @@ def _only_choice(table: Table, options: LogOptions) -> dict[str, int]:
         name, kind = table.names[index].lower(), _kind(table, index)
         if not role_of(table.names[index]) or name == "time":
             is_instant = kind == TIMESTAMPS or (kind == CLOCK and any(cell.lower().endswith("m") for cell in cells))
-            if is_instant and not columns.may_be_an_end(name):
+            if is_instant and not may_be_an_end(name):
                 return {"arrival": index}
             ascending = len(cells) > 5 and kind == CLOCK and cells == sorted(cells, key=lambda cell: (len(cell), cell))
             if not (is_instant or ascending or any(word in name for word in ("wait", "start", "end"))):

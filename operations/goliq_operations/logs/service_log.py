@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from goliq_gym.support.files import PathLike
+from goliq_operations.logs.closings import split_sessions, time_order
 from goliq_operations.logs.columns import choose_columns
 from goliq_operations.logs.options import EVENTS, LogOptions
-from goliq_operations.logs.sessions import split_sessions, time_order
+from goliq_operations.logs.rows import Needs, read_values
 from goliq_operations.logs.units import Unit, find_units
-from goliq_operations.logs.values import Needs, read_values
+from goliq_operations.tables.cells import NUMBERS, TIMESTAMPS, ValueReader
+from goliq_operations.tables.conditions import read_rows
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.options import Texts
-from goliq_operations.tables.rows import read_rows
 from goliq_operations.tables.table import Table, naming
-from goliq_operations.tables.values import NUMBERS, TIMESTAMPS, ValueReader
 
 # Plain numbers above this count from 1970, and so carry their dates.
 _SECONDS_IN_30_YEARS = 9.4e8

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from goliq_operations.logs.options import EVENTS, LogOptions
-from goliq_operations.tables.columns import find_column, words_of
+from goliq_operations.tables.names import find_column, words_of
 from goliq_operations.tables.options import as_list
 from goliq_operations.tables.table import Table
 from goliq_operations.tables.units import SECONDS_IN, check_unit, unit_in_name

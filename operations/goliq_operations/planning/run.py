@@ -5,12 +5,13 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike
+from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
 from goliq_operations.planning.check.staffing import (
@@ -88,6 +89,7 @@ class _Found:
     costs: Costs
 
 
+@spelled_out
 def plan(
     log: PathLike,
     *,
@@ -110,7 +112,7 @@ def plan(
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> Plan:
     """How many servers are needed, and when: fitted to a service log, checked against it, and back-tested.
 

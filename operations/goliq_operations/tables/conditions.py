@@ -1,20 +1,28 @@
-"""Conditions on rows, such as "outcome=AGENT" or "wait>=20". They are parsed; no code is evaluated."""
+"""The rows that meet conditions such as "outcome=AGENT" or "wait>=20". These are parsed; no code is evaluated."""
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from goliq_operations.tables.clock import parse_times
-from goliq_operations.tables.columns import find_column
-from goliq_operations.tables.dates import parse_dates
+from goliq_operations.tables.cells import (
+    CLOCK,
+    NUMBERS,
+    SPELLED,
+    TIMESTAMPS,
+    Cells,
+    ValueReader,
+    kind_of,
+    parse_numbers,
+)
 from goliq_operations.tables.faults import Column, Faults
-from goliq_operations.tables.numbers import parse_numbers
+from goliq_operations.tables.names import find_column
+from goliq_operations.tables.options import Texts, as_list
+from goliq_operations.tables.timestamps import parse_dates, parse_times
 from goliq_operations.tables.units import SPELLED_DURATION, parse_duration
-from goliq_operations.tables.values import CLOCK, NUMBERS, SPELLED, TIMESTAMPS, Cells, ValueReader, kind_of
 
 _COMPARISONS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "<=": operator.le,
@@ -129,3 +137,50 @@ def _parse_condition(text: str, names: list[str], flag: str) -> Condition:
 def _unquoted(text: str) -> str:
     text = text.strip()
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] in _QUOTES else text
+
+
+def read_rows(
+    reader: ValueReader, indices: Iterable[int], marks: Mapping[str, Texts]
+) -> tuple[dict[int, Column], dict[str, np.ndarray]]:
+    """These columns of the rows that ``where`` and ``skip`` keep, and which of those meet each mark's conditions."""
+    table, options = reader.table, reader.options
+
+    def parse(texts: Texts, name: str) -> list[list[Condition]]:
+        return [parse_conditions(text, table.names, f"--{name}") for text in as_list(texts)]
+
+    where, skip = parse(options.where, "where"), parse(options.skip, "skip")
+    marked = {name: parse(texts, name) for name, texts in marks.items()}
+    tested = [condition.index for sets in (where, skip, *marked.values()) for each in sets for condition in each]
+    body = table.read([*indices, *tested])
+    columns = body.columns
+    rows = next(iter(columns.values())).rows
+
+    def meet(conditions: list[Condition], judge: ValueReader) -> np.ndarray:
+        return np.logical_and.reduce([condition.holds(judge, columns[condition.index]) for condition in conditions])
+
+    # An unreadable cell is a fault only in a row that no other condition removes, so faults are gathered afterwards.
+    lenient, kept = ValueReader(table, options), np.ones(rows.size, bool)
+    for conditions in skip:
+        kept &= ~meet(conditions, lenient)
+    doubtful = kept.copy()
+    for condition in (condition for conditions in where for condition in conditions):
+        judge = ValueReader(table, options)
+        holds = meet([condition], judge)
+        kept &= holds
+        doubtful &= holds | np.isin(rows, judge.faults.rows())
+        lenient.faults.take(judge.faults, rows)
+    reader.faults.take(lenient.faults, rows[doubtful])
+    if not kept.any():
+        raise ValueError("; ".join([f"--where and --skip leave none of its {rows.size:,} rows", *table.notes]))
+    if not kept.all():
+        flags = " and ".join(flag for flag, given in (("--where", where), ("--skip", skip)) if given)
+        table.notes.append(f"{flags} kept {kept.sum():,} of {rows.size:,} rows")
+
+    reader.faults.add_rows(body.too_wide, "has more cells than the header")
+    reader.faults.add_rows(body.totals[np.isin(body.totals, rows[kept])], "looks like a total or an average")
+    columns = {index: column.part(kept) for index, column in columns.items()}
+    none = np.zeros(kept.sum(), bool)
+    return columns, {
+        name: np.logical_or.reduce([none, *(meet(conditions, reader) for conditions in sets)])
+        for name, sets in marked.items()
+    }

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from goliq_operations.tables.columns import role_of
+from goliq_operations.tables.names import role_of
 from goliq_operations.tables.units import SPELLED_DURATION
 
 VALUE = re.compile(rf"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*|{SPELLED_DURATION.pattern}")

@@ -5,15 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from goliq_operations.tables.clock import Times, parse_times
-from goliq_operations.tables.dates import Dates, parse_dates
+from goliq_operations.tables.cells import CLOCK, NUMBERS, TIMESTAMPS, Cells, ValueReader
 from goliq_operations.tables.faults import Column
-from goliq_operations.tables.midnight import in_sequence
-from goliq_operations.tables.placeholders import find_placeholders
-from goliq_operations.tables.units import DAY, MINUTE, SHORTEST_NIGHT
-from goliq_operations.tables.values import CLOCK, NUMBERS, TIMESTAMPS, Cells, ValueReader
+from goliq_operations.tables.timestamps import Dates, Times, parse_dates, parse_times
+from goliq_operations.tables.units import DAY, HOUR, MINUTE, SHORTEST_NIGHT
 
 _WHICH_ORDER = "may be day first or month first", "say --date-order dmy or mdy"
+_ORDER_SLACK = HOUR
+# A step back in time is midnight only if the pause that it then stands for is shorter than this.
+_LONGEST_NIGHT = 8 * HOUR
+_ADVICE = (
+    "if all rows are of one day, give it as --date YYYY-MM-DD; "
+    "otherwise name a column of days with --date or --group, or add AM/PM to the file"
+)
+# Times that are mostly later than this come from a wall clock. A stopwatch does begin at 0:00:00.
+_WALL_CLOCK = 6 * HOUR
+_SLACK = 60.0
 
 
 @dataclass(frozen=True)
@@ -156,3 +163,72 @@ def _check_zones(reader: ValueReader, events: dict[str, Cells], times: dict[str,
         reader.faults.add(
             events[name].column, present & (zoned != usual), "differs from the others in having a time zone"
         )
+
+
+def in_sequence(seconds: np.ndarray, groups: np.ndarray, column: Column) -> np.ndarray:
+    """The times, with days added where a group passes midnight."""
+    values, present = seconds.copy(), np.flatnonzero(~np.isnan(seconds))
+    spans = pd.Series(values[present]).groupby(groups[present])
+    # Only a group that spans many hours can have passed midnight.
+    long = present[(spans.transform("max") - spans.transform("min")).to_numpy() > DAY / 3]
+    for rows in pd.Series(long).groupby(groups[long]).indices.values():
+        values[long[rows]] = _pass_midnight(values[long[rows]], Column(column.name, column.cells.iloc[long[rows]]))
+    return values
+
+
+def _pass_midnight(seconds: np.ndarray, column: Column) -> np.ndarray:
+    """Add whole days to one group's times of day, so that differences are true."""
+    if seconds.size < 2 or seconds.max() >= DAY or np.ptp(seconds) < 10 * HOUR:
+        return seconds
+    # Rows in order, forwards or backwards, rarely step the other way by more than a little.
+    steps = np.diff(seconds, prepend=seconds[0])
+    direction = -1 if np.sign(steps).sum() < -1 else 1
+    days = direction * np.cumsum(
+        (direction * steps < -_ORDER_SLACK).astype(int) - (direction * steps > DAY - _ORDER_SLACK)
+    )
+    if np.ptp(days) > max(1, seconds.size // 10):
+        return _unordered(seconds, column)
+    unwrapped = seconds + DAY * days
+    doubtful = (np.diff(days, prepend=0) != 0) & (np.abs(np.diff(unwrapped, prepend=seconds[0])) > _LONGEST_NIGHT)
+    if doubtful.any():
+        raise column.error(doubtful, f"may be on the next day, out of order or on a 12-hour clock; {_ADVICE}")
+    return unwrapped
+
+
+def _unordered(seconds: np.ndarray, column: Column) -> np.ndarray:
+    """Shuffled times began after the longest pause on the clock face, if one stands out."""
+    ordered = np.sort(seconds)
+    pauses, midnight_pause = np.diff(ordered), ordered[0] + DAY - ordered[-1]
+    if pauses.max() <= max(midnight_pause, HOUR):
+        return seconds
+    if midnight_pause > pauses.max() / 4:
+        raise column.error(int(np.argmin(seconds)), f"may be before or after midnight; {_ADVICE}")
+    return seconds + DAY * (seconds <= ordered[np.argmax(pauses)])
+
+
+def find_placeholders(clocks: np.ndarray) -> np.ndarray:
+    """Which zeros are no time, in an array of (events, rows). The events are in the order that they happen."""
+    zero = clocks == 0
+    if not zero.any():
+        return zero
+    real = np.where(zero, np.nan, clocks)
+    steps = (np.diff(real, axis=0) + _SLACK) % DAY
+    usual = steps[~np.isnan(steps)]
+    longest = max(HOUR, 2 * float(np.quantile(usual, 0.99)) if usual.size else 0.0)
+    placeholders = np.zeros_like(zero)
+    for index in range(len(clocks)):
+        # The row's other times vouch for a midnight if they lie just before it, or just after it.
+        before, after = DAY - real[:index], real[index + 1 :]
+        is_far = (np.concatenate([before, after]) > longest).any(axis=0)
+        has_before, has_after = (~np.isnan(side).all(axis=0) for side in (before, after))
+        stays_zero = has_before & (zero.sum(axis=0) > 1)
+        unvouched = ~has_before & ~has_after & _has_too_many_zeros(clocks[index], is_alone=len(clocks) == 1)
+        placeholders[index] = zero[index] & (is_far | stays_zero | unvouched)
+    return placeholders
+
+
+def _has_too_many_zeros(clock: np.ndarray, is_alone: bool) -> bool:
+    others = clock[clock > 0]
+    if not others.size or np.median(others) < _WALL_CLOCK:
+        return False
+    return not is_alone or np.sum(clock == 0) > 2 * np.unique(others, return_counts=True)[1].max()

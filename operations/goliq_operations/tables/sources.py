@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from goliq_gym.support.files import PathLike, decode_text, read_bytes
-from goliq_operations.tables.columns import role_of
 from goliq_operations.tables.header import VALUE, has_known_names, holds_data
+from goliq_operations.tables.names import role_of
 from goliq_operations.tables.options import ReadOptions
 
 MAX_FILE_BYTES = 500_000_000

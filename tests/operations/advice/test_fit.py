@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import goliq_gym as g
 from goliq_experiments import compare, fit
 from goliq_operations.tables import sources
-from goliq_operations.tables.clock import parse_times
+from goliq_operations.tables.timestamps import parse_times
 from helpers import goliq, started
 
 ORIGIN = dt.datetime(2024, 1, 12, 23, 40)

@@ -12,12 +12,11 @@ from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.forecast import Forecast
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, MINUTE, WEEKDAYS, date_text
 from goliq_operations.planning.simulation import Staffing, latest_shift
-from goliq_operations.tables.clock import parse_times
-from goliq_operations.tables.dates import parse_dates
+from goliq_operations.tables.cells import Cells, ValueReader
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.options import ReadOptions
 from goliq_operations.tables.table import Table, naming
-from goliq_operations.tables.values import Cells, ValueReader
+from goliq_operations.tables.timestamps import parse_dates, parse_times
 
 MAX_SERVERS = 10_000
 _LONGEST_STEP = 15 * MINUTE  # Servers take breaks, so staffing changes within a period.

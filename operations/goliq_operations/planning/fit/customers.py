@@ -18,8 +18,8 @@ from goliq_operations.planning.fit.patience import (
 )
 from goliq_operations.planning.fit.services import zeros_are_rounding
 from goliq_operations.planning.formatting import DAY, HOUR, counted, duration
+from goliq_operations.tables.cells import CLOCK, TIMESTAMPS
 from goliq_operations.tables.table import naming
-from goliq_operations.tables.values import CLOCK, TIMESTAMPS
 
 MAX_DAYS = 3660
 FEWEST_SERVED = 30

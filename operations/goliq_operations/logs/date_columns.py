@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from goliq_operations.logs.options import EVENTS, LogOptions
-from goliq_operations.tables.clock import parse_times
-from goliq_operations.tables.columns import find_column, listing, names_a_date, subject_of
-from goliq_operations.tables.dates import parse_dates
+from goliq_operations.tables.cells import CLOCK, NUMBERS, TIMESTAMPS, kind_of
+from goliq_operations.tables.names import find_column, listing, names_a_date, subject_of
 from goliq_operations.tables.spellings import filled_down, without_dummy_date
 from goliq_operations.tables.table import Table
-from goliq_operations.tables.values import CLOCK, NUMBERS, TIMESTAMPS, kind_of
+from goliq_operations.tables.timestamps import parse_dates, parse_times
 
 _GIVEN_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _OTHER_DATES = {"birth", "birthday", "birthdate", "born", "dob", "due", "expiry", "export", "exported", "printed"}

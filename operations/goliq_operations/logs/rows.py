@@ -7,10 +7,10 @@ import pandas as pd
 
 from goliq_operations.logs.columns import Choice, has_firm_name
 from goliq_operations.logs.options import DURATIONS, EVENTS, LogOptions
-from goliq_operations.tables.clock import parse_times
+from goliq_operations.tables.cells import NUMBERS, TIMESTAMPS, Cells, ValueReader
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.instants import Instants, read_instants
-from goliq_operations.tables.values import NUMBERS, TIMESTAMPS, Cells, ValueReader
+from goliq_operations.tables.timestamps import parse_times
 
 # Clocks that tick in whole seconds, in different parts of one system, disagree by this much.
 _CLOCK_SKEW = 2.0

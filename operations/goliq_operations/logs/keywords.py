@@ -1,0 +1,76 @@
+"""The reading options as keywords: one list for editors, type checkers, ``help()`` and the commands' flags.
+
+The command imports this at start-up, so it loads nothing heavy.
+"""
+
+import inspect
+import typing
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Column = str | int | None
+Text = str | None
+Texts = str | Sequence[str] | None
+
+
+class Flag(NamedTuple):
+    """How a keyword looks on the command line. A switch has no ``metavar``."""
+
+    metavar: str | None
+    help: str
+
+
+class Reading(TypedDict, total=False):
+    """How to read a log. A column is a name, a number from 1, or "none". What is not given is worked out."""
+
+    arrival: Annotated[Column, Flag("COL", "The column of arrival times.")]
+    service: Annotated[Column, Flag("COL", "The column of service durations.")]
+    start: Annotated[Column, Flag("COL", "The column of service starts.")]
+    end: Annotated[Column, Flag("COL", "The column of service ends.")]
+    wait: Annotated[Column, Flag("COL", "The column of times in the queue.")]
+    date: Annotated[Column, Flag("COL|YYYY-MM-DD", "The dates that go with times of day.")]
+    group: Annotated[Column, Flag("COL", "Take gaps only within each day or shift.")]
+    where: Annotated[Texts, Flag("COL=VALUE", "Keep only these rows; also != < > <= >=. Repeated means and.")]
+    skip: Annotated[Texts, Flag("COL=VALUE,...", "Drop the rows that meet all of these conditions.")]
+    skip_bad: Annotated[bool, Flag(None, "Leave out, and count, rows that cannot be right.")]
+    skip_missing: Annotated[bool, Flag(None, "Leave out, and count, empty cells.")]
+    drop_zeros: Annotated[bool, Flag(None, "Leave out services and gaps of zero.")]
+    drop_zero_services: Annotated[bool, Flag(None, "Leave out services of zero, and keep their arrivals.")]
+    closings: Annotated[
+        str | float | None, Flag("auto|none|2h|18:00-09:00", "Which pauses are closed hours, and no gaps.")
+    ]
+    unit: Annotated[Texts, Flag("[COL=]UNIT", "The unit of plain numbers: ms, second, minute, hour or day.")]
+    time_unit: Annotated[Text, Flag("UNIT", "The scenario's unit of time.")]
+    header_row: Annotated[int | None, Flag("N", "The row that names the columns; 0 for none.")]
+    decimal: Annotated[Text, Flag(".|,", "The decimal mark.")]
+    date_order: Annotated[Text, Flag("dmy|mdy|ymd", "The order of day, month and year.")]
+    clock: Annotated[Text, Flag("hh:mm|mm:ss", "What a time like 12:34 means.")]
+    encoding: Annotated[Text, Flag("NAME", "The text encoding, such as cp1250.")]
+    sheet: Annotated[Text, Flag("NAME", "The workbook's sheet.")]
+
+
+def keywords_of(function: Callable[..., Any]) -> dict[str, tuple[Any, Flag]]:
+    """The type and the flag of each keyword that a function takes as ``**reading: Unpack[...]``."""
+    (keywords,) = typing.get_args(function.__annotations__["reading"])
+    return {name: typing.get_args(hint) for name, hint in keywords.__annotations__.items()}
+
+
+def with_keywords(function: Function, types: dict[str, Any]) -> Function:
+    """The function, with these keywords in its signature in place of ``**reading``."""
+    signature = inspect.signature(function)
+    own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+    switches = {name for name, (kind, _) in keywords_of(function).items() if kind is bool}
+    added = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=False if name in switches else None, annotation=kind
+        )
+        for name, kind in types.items()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+    return function
+
+
+def spelled_out(function: Function) -> Function:
+    """Let ``help()`` and a notebook list the keywords, as a type checker does."""
+    return with_keywords(function, {name: kind for name, (kind, _) in keywords_of(function).items()})
