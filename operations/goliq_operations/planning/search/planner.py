@@ -9,7 +9,7 @@ import numpy as np
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import WEEKDAYS, counted, time_of_day
 from goliq_operations.planning.goal import Goal
-from goliq_operations.planning.search.rosters import Search, Unreachable, reach
+from goliq_operations.planning.search.rosters import PeriodSearch, Unreachable, periods_affected
 from goliq_operations.planning.search.sample import Sample
 
 CUSTOMERS = 3_000_000
@@ -37,16 +37,16 @@ class Planner:
         """The servers for each period of the cycle: found roughly on a small sample, then refined on a large one."""
         goal = self.goal
         # Long services need more plays, since fewer periods can be changed at once. Each play is then smaller.
-        size *= 3 / (1 + sum(reach(model, goal)))
-        search = Search(self.sample(model, ROUGH * size), goal, self.most, self.played)
+        size *= 3 / (1 + sum(periods_affected(model, goal)))
+        search = PeriodSearch(self.sample(model, ROUGH * size), goal, self.most, self.played)
         if goal.for_profit and goal.costs:
-            servers = search.most_profit(search.first_guess(), goal.costs, boldness=0.5)
+            servers = search.most_profit(search.first_guess(), goal.costs, first_step=0.5)
             search = dataclasses.replace(search, sample=self.sample(model, size / 3))
-            return search.most_profit(servers, goal.costs, boldness=0)
-        servers = search.bracket(search.first_guess(), boldness=0.5, margin=0)
+            return search.most_profit(servers, goal.costs, first_step=0)
+        servers = search.bracket(search.first_guess(), first_step=0.5, margin=0)
         search = dataclasses.replace(search, sample=self.sample(model, size))
         if search.load.max() > 100:  # The rough sample may then be out by several servers.
-            servers = search.bracket(servers, boldness=0.1, margin=MARGIN)
+            servers = search.bracket(servers, first_step=0.1, margin=MARGIN)
         try:
             return search.fewest_hours(servers, MARGIN)
         except Unreachable as error:
@@ -62,7 +62,7 @@ class Planner:
         sample, rosters = self.sample(model, ROUGH / 2), {}
         servers = None
         for share in _CURVE_SHARES:
-            search = Search(sample, Goal(share, self.goal.within), self.most, self.played)
-            servers = search.bracket(search.first_guess() if servers is None else servers, boldness=0.25, margin=0)
+            search = PeriodSearch(sample, Goal(share, self.goal.within), self.most, self.played)
+            servers = search.bracket(search.first_guess() if servers is None else servers, first_step=0.25, margin=0)
             rosters[share] = servers
         return rosters

@@ -48,7 +48,7 @@ def failing(tally: Tally, goal: Goal, margin: float) -> np.ndarray:
     return fails
 
 
-def reach(model: Model, goal: Goal) -> tuple[int, int]:
+def periods_affected(model: Model, goal: Goal) -> tuple[int, int]:
     """How many periods before and after its own a server matters in."""
     period = model.forecast.period
     before = min(max(1, math.ceil(goal.within / period)), _WIDEST_STRIDE // 3)
@@ -56,7 +56,7 @@ def reach(model: Model, goal: Goal) -> tuple[int, int]:
 
 
 @dataclasses.dataclass
-class Search:
+class PeriodSearch:
     """One play judges every period at once, so periods too far apart to affect each other are changed together.
 
     Weekdays of one group get one roster.
@@ -69,9 +69,9 @@ class Search:
 
     def __post_init__(self) -> None:
         model, goal = self.sample.model, self.goal
-        self.is_open, self.twins = model.forecast.is_open, model.forecast.twins
-        self.load = self._over_twins(model.offered_load()) / self._over_twins(np.ones(self.twins.size))
-        self.before, after = reach(model, goal)
+        self.is_open, self.same_roster = model.forecast.is_open, model.forecast.twins
+        self.load = self._pooled(model.offered_load()) / self._pooled(np.ones(self.same_roster.size))
+        self.before, after = periods_affected(model, goal)
         self.per_day, stride = model.forecast.arrivals.shape[1], self.before + 1 + after
         # A stride that divides the day keeps its distance across midnight.
         self.stride = next((n for n in range(stride, _WIDEST_STRIDE + 1) if self.per_day % n == 0), stride)
@@ -83,9 +83,9 @@ class Search:
         """The square-root rule on the offered load."""
         return self._allowed(np.ceil(self.load + np.sqrt(self.load)).astype(int))
 
-    def bracket(self, servers: np.ndarray, boldness: float, margin: float) -> np.ndarray:
+    def bracket(self, servers: np.ndarray, first_step: float, margin: float) -> np.ndarray:
         """Move every period towards the goal, by steps that halve when it is crossed. Near, but not sure to meet it."""
-        steps = np.ceil(boldness * np.sqrt(self.load + 0.1)).astype(int)
+        steps = np.ceil(first_step * np.sqrt(self.load + 0.1)).astype(int)
         heading, crossed, settled = np.zeros_like(servers), np.zeros(servers.size, bool), ~self.is_open
         for _ in range(_BRACKETING_ROUNDS):
             fails = self._failing(servers, margin)
@@ -116,10 +116,10 @@ class Search:
             untried &= servers > self.fewest
         return self._repair(servers, margin)
 
-    def most_profit(self, servers: np.ndarray, costs: Costs, boldness: float) -> np.ndarray:
+    def most_profit(self, servers: np.ndarray, costs: Costs, first_step: float) -> np.ndarray:
         """Add or take away servers wherever that earns more nearby, by steps that shrink to one."""
         servers, profit = servers.copy(), self._profit(servers, costs)
-        steps = np.ceil(boldness * np.sqrt(self.load + 0.1)).astype(int)
+        steps = np.ceil(first_step * np.sqrt(self.load + 0.1)).astype(int)
         heading, refusals = np.full(servers.size, -1), np.where(self.is_open, 0, 2)
         for _ in range(_IMPROVING_ROUNDS):
             for batch in self._batches():
@@ -145,7 +145,7 @@ class Search:
             more = self._allowed(servers + fails * (1 + rounds // 3))
             if (more == servers).all():
                 # A period that is full may still be helped by a shorter queue from the one before.
-                more = self._allowed(servers + (self._over_twins(np.roll(fails, -1) | np.roll(fails, 1)) > 0))
+                more = self._allowed(servers + (self._pooled(np.roll(fails, -1) | np.roll(fails, 1)) > 0))
             if (more == servers).all():
                 raise Unreachable(int(np.argmax(np.where(fails, self.load, -1))))
             servers, rounds = more, rounds + fails
@@ -156,14 +156,14 @@ class Search:
         return [places[places % self.per_day % self.stride == offset] for offset in range(self.stride)]
 
     def _by_cause(self, effects: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Sum each period's effect under the changed period that it follows or closely precedes, and its twins."""
+        """Sum each period's effect under the changed period that it follows or closely precedes, over like weekdays."""
         shifted = (np.arange(effects.size) + self.before) % effects.size
         cause = (np.searchsorted(places, shifted, side="right") - 1) % places.size
         cause[places] = np.arange(places.size)
-        return self._over_twins(np.bincount(places[cause], effects, effects.size))[places]
+        return self._pooled(np.bincount(places[cause], effects, effects.size))[places]
 
-    def _over_twins(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.twins, values)[self.twins]
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.same_roster, values)[self.same_roster]
 
     def _allowed(self, servers: np.ndarray) -> np.ndarray:
         return np.asarray(np.clip(servers, self.fewest, self.most) * self.is_open)
@@ -173,7 +173,7 @@ class Search:
         return failing(self.sample.play(servers), self.goal, margin)
 
     def _failing(self, servers: np.ndarray, margin: float) -> np.ndarray:
-        return self._over_twins(self._missed(servers, margin)) > 0
+        return self._pooled(self._missed(servers, margin)) > 0
 
     def _profit(self, servers: np.ndarray, costs: Costs) -> np.ndarray:
         self.played()
