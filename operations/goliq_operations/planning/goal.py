@@ -1,9 +1,10 @@
-"""What a plan is to achieve: a target in every open period, or the most profit."""
+"""What a plan is to achieve: targets for each period, day or week, or the most profit."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
 
-from goliq_gym.support.checks import check_number
+from goliq_gym.support.checks import check_name, check_number
 from goliq_operations.planning.formatting import DAY, MINUTE, duration
 from goliq_operations.tables.units import parse_duration
 
@@ -11,6 +12,7 @@ SHORTEST_PERIOD = 5 * MINUTE
 USUAL_SHARE, USUAL_WITHIN = 0.8, 20.0
 # A simulation of this size cannot tell rarer failures from none.
 _RAREST = 0.001
+_SPANS = {"period": "in every open period", "day": "over each day", "week": "over the week"}
 
 
 @dataclass(frozen=True)
@@ -31,52 +33,129 @@ class Costs:
 
 @dataclass(frozen=True)
 class Goal:
-    """At least ``share`` answered ``within`` seconds, and at most ``max_abandoned`` leaving. With neither, profit."""
+    """The targets, or with none of them the most profit. Times are in seconds.
+
+    At least ``share`` are answered ``within`` that time, at most ``max_abandoned`` leave, and the mean wait is at most
+    ``max_mean_wait``, each ``over`` every period, day or week. ``floor``, a share answered in time, and
+    ``max_occupancy`` hold in every period. Those who leave before ``short_abandons`` count in no service level.
+    With ``best_effort``, which ``max_hours`` implies, a target that is out of reach is no error.
+    """
 
     share: float | None
     within: float
     max_abandoned: float | None = None
     costs: Costs | None = None
+    over: str = "period"
+    floor: float | None = None
+    max_mean_wait: float | None = None
+    max_occupancy: float | None = None
+    short_abandons: float = 0.0
+    max_hours: float | None = None
+    best_effort: bool = False
 
     @property
     def for_profit(self) -> bool:
         """Whether there is no target to meet."""
-        return self.share is None and self.max_abandoned is None
+        return not (self._spanning_targets() or self._period_targets())
+
+    @property
+    def in_words(self) -> str:
+        """The targets with where each holds, as in "80% answered within 20 s over each day"."""
+        spanning, by_period = self._spanning_targets(), self._period_targets()
+        if self.over == "period":
+            spanning, by_period = [], spanning + by_period
+        spans = (spanning, _SPANS[self.over]), (by_period, _SPANS["period"])
+        return ", and ".join(f"{' and '.join(targets)} {span}" for targets, span in spans if targets) or str(self)
 
     def __str__(self) -> str:
+        return " and ".join(self._spanning_targets() + self._period_targets()) or "the most profit"
+
+    def _spanning_targets(self) -> list[str]:
         parts = [f"{100 * self.share:g}% answered within {duration(self.within)}"] if self.share else []
         parts += [f"at most {100 * self.max_abandoned:g}% leaving"] if self.max_abandoned else []
-        return " and ".join(parts) or "the most profit"
+        return parts + ([f"a mean wait of at most {duration(self.max_mean_wait)}"] if self.max_mean_wait else [])
+
+    def _period_targets(self) -> list[str]:
+        answered = "" if self.share else f" answered within {duration(self.within)}"
+        parts = [f"at least {100 * self.floor:g}%{answered}"] if self.floor else []
+        return parts + ([f"at most {100 * self.max_occupancy:g}% occupancy"] if self.max_occupancy else [])
 
 
-def parse_goal(target: str | None, max_abandoned: str | float | None, costs: Costs | None) -> Goal:
+def parse_goal(
+    target: str | None,
+    max_abandoned: str | float | None,
+    costs: Costs | None,
+    *,
+    over: str = "period",
+    floor: str | float | None = None,
+    max_mean_wait: str | float | None = None,
+    max_occupancy: str | float | None = None,
+    short_abandons: str | float = 0.0,
+    max_hours: float | None = None,
+    best_effort: bool = False,
+) -> Goal:
     """With no target given, costs that reward service make profit the goal, and otherwise it is 80%/20s."""
-    cap = None if max_abandoned is None else parse_share(max_abandoned, "--max-abandoned")
-    if cap is not None and cap < _RAREST:
-        raise ValueError(
-            f"--max-abandoned {max_abandoned} cannot be met: with random arrivals someone may always leave. "
-            f"Ask for {_RAREST:.1%} or more"
-        )
-    by_costs = costs is not None and costs.reward_service and cap is None
+    goal = Goal(
+        share=None,
+        within=USUAL_WITHIN,
+        max_abandoned=None if max_abandoned is None else _parse_cap(max_abandoned),
+        costs=costs,
+        over=check_name(over, _SPANS, "--target-over"),
+        floor=None if floor is None else _parse_answered(floor, "--floor", f"--floor {floor}"),
+        max_mean_wait=None if max_mean_wait is None else _parse_mean_wait(max_mean_wait),
+        max_occupancy=None if max_occupancy is None else _parse_occupancy(max_occupancy),
+        short_abandons=check_number(parse_time(short_abandons, "--short-abandons"), "--short-abandons", at_most=DAY),
+        max_hours=None if max_hours is None else check_number(max_hours, "--max-hours", above=0),
+        best_effort=bool(best_effort) or max_hours is not None,
+    )
+    by_costs = costs is not None and costs.reward_service
     if target is None:
-        return Goal(None if by_costs else USUAL_SHARE, USUAL_WITHIN, cap, costs)
+        return goal if by_costs and goal.for_profit else dataclasses.replace(goal, share=USUAL_SHARE)
     if str(target).strip().lower() == "none":
-        if cap is None and not by_costs:
-            raise ValueError("--target none leaves nothing to plan for; add --max-abandoned, or --wage and a cost")
-        return Goal(None, USUAL_WITHIN, cap, costs)
+        if goal.for_profit and not by_costs:
+            raise ValueError(
+                "--target none leaves nothing to plan for; add --max-abandoned, --max-mean-wait, or --wage and a cost"
+            )
+        return goal
     share_text, slash, within = str(target).partition("/")
     if not slash:
         raise ValueError(f"--target is a share and a time, such as 80%/20s; got {target!r}")
-    share = parse_share(share_text, "--target's share")
+    share = _parse_answered(share_text, "--target's share", f"--target {target}")
+    seconds = parse_time(f"{within}s" if re.fullmatch(r"[\d.\s]+", within) else within, "--target's time")
+    seconds = check_number(seconds, "--target's time in seconds", at_most=DAY)
+    return dataclasses.replace(goal, share=share, within=seconds)
+
+
+def _parse_answered(value: str | float, flag: str, asked: str) -> float:
+    share = parse_share(value, flag)
     if round(1 - share, 9) < _RAREST:
         raise ValueError(
-            f"--target {target} cannot be met: with random arrivals someone may always have to wait. "
+            f"{asked} cannot be met: with random arrivals someone may always have to wait. "
             f"Ask for {1 - _RAREST:.1%} or less"
         )
     if share == 0:
-        raise ValueError(f"--target {target} asks for nothing; give a share above 0%, or --target none")
-    seconds = parse_time(f"{within}s" if re.fullmatch(r"[\d.\s]+", within) else within, "--target's time")
-    return Goal(share, check_number(seconds, "--target's time in seconds", at_most=DAY), cap, costs)
+        way_out = "--target none" if flag.startswith("--target") else "leave it out"
+        raise ValueError(f"{asked} asks for nothing; give a share above 0%, or {way_out}")
+    return share
+
+
+def _parse_cap(value: str | float) -> float:
+    if (cap := parse_share(value, "--max-abandoned")) < _RAREST:
+        raise ValueError(
+            f"--max-abandoned {value} cannot be met: with random arrivals someone may always leave. "
+            f"Ask for {_RAREST:.1%} or more"
+        )
+    return cap
+
+
+def _parse_mean_wait(value: str | float) -> float:
+    return check_number(parse_time(value, "--max-mean-wait"), "--max-mean-wait in seconds", at_least=0.1)
+
+
+def _parse_occupancy(value: str | float) -> float:
+    if (share := parse_share(value, "--max-occupancy")) < 0.1:
+        raise ValueError(f"--max-occupancy {value} would keep servers idle nearly all the time; ask for 10% or more")
+    return share
 
 
 def parse_costs(**given: float | None) -> Costs | None:
