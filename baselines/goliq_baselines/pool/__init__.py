@@ -2,7 +2,6 @@
 
 from goliq_baselines.pool.autoscaler import Autoscaler
 from goliq_baselines.pool.dynamic import PoolDynamicOptimum
-from goliq_baselines.pool.erlang import ErlangA, ErlangC
-from goliq_baselines.pool.roster import PoolStaticOptimum
+from goliq_baselines.pool.roster import ErlangA, ErlangC, PoolStaticOptimum
 
 __all__ = ["Autoscaler", "ErlangA", "ErlangC", "PoolDynamicOptimum", "PoolStaticOptimum"]

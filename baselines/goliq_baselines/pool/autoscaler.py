@@ -11,7 +11,7 @@ from goliq_gym import PoolScenario
 from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_number
 
-# Comparisons derive their seeds below 2**52, so they never meet these visitors.
+# Comparisons derive their seeds below 2**52, so they never get these visitors.
 _TUNING_SEED = 2**60
 _TUNING_VISITORS = 200_000
 _TUNING_PERIODS = 50, 2000
@@ -78,7 +78,7 @@ def _tuned(scenario: PoolScenario, averaged: bool | None) -> tuple[float, bool]:
 
 
 def _regrets(scenario: PoolScenario, targets: np.ndarray, averaged: ArrayLike) -> np.ndarray:
-    """Every setting meets the same visitors, for whole laps of the profile."""
+    """Every setting gets the same visitors, for whole laps of the profile."""
     visitors = scenario.arrival_rates(scenario.price_bounds[0]).mean() * scenario.period
     laps = int(np.ceil(np.clip(_TUNING_VISITORS / visitors, *_TUNING_PERIODS) / scenario.periods))
     trials = Autoscaler(scenario, len(targets), target=1.0)

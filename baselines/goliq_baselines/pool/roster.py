@@ -1,13 +1,22 @@
-"""The base of the pool's rules, and those that play a fixed plan whatever they see."""
+"""The base of the pool's rules, and those that play a fixed plan: the yardstick, and the Erlang rosters."""
 
+import math
 from abc import abstractmethod
+from typing import cast
 
 import numpy as np
 
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
 from goliq_baselines.single.fixed import StaticOptimum
+from goliq_gym import PoolScenario
+from goliq_gym.pool.solver.erlang import steady_state
+from goliq_gym.pool.solver.pointwise import steady_optimum
 from goliq_gym.scenario_file import ScenarioLike
+
+SERVICE_LEVEL = 0.8
+_GRID = 24
+_PERIODS_AT_ONCE = 256
 
 
 class PoolRule(FixedAgent):
@@ -44,3 +53,51 @@ class PoolStaticOptimum(Roster, form_of=StaticOptimum):
 
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
         return self.view.optimal_servers, self.view.optimal_prices
+
+
+class ErlangC(Roster):
+    """In each period, the fewest servers that answer 80% within ``answer_within`` by the Erlang C formula.
+
+    It is told the true demand and mean service time, and charges the yardstick's prices. The formula assumes that
+    nobody leaves. Where the bounds allow no such number, it plays the nearest.
+
+    Args:
+        scenario: A PoolScenario, a preset's name, a TOML path or a View.
+        runs: The size of the batch.
+        seed: Unused; it makes no random choice.
+    """
+
+    knows = ("demand", "calendar", "moments", "optimum")
+
+    def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
+        view = self.view
+        prices = np.array(view.optimal_prices)
+        rates = view.demand(prices) * np.array(view.profile)
+        low, high = (np.full(view.periods, end) for end in view.server_bounds)
+        while (low < high).any():
+            middle = (low + high) // 2
+            level = steady_state(rates, middle, view.mean_service, within=view.answer_within).service_level
+            enough = (level >= SERVICE_LEVEL) | (rates == 0) | (low == high)
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return low, prices
+
+
+class ErlangA(Roster):
+    """In each period, the servers and price that would earn most in a steady state with exponential times.
+
+    It is told the true demand, the costs, and the mean service time and patience.
+
+    Args:
+        scenario: A PoolScenario, a preset's name, a TOML path or a View.
+        runs: The size of the batch.
+        seed: Unused; it makes no random choice.
+    """
+
+    knows = ("demand", "costs", "moments")
+
+    def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
+        multipliers, places = np.unique(self.view.profile, return_inverse=True)
+        told = cast(PoolScenario, self.view)  # The view has every field that the search reads.
+        batches = np.array_split(multipliers, math.ceil(len(multipliers) / _PERIODS_AT_ONCE))
+        servers, prices = np.concatenate([steady_optimum(told, batch, _GRID) for batch in batches], axis=1)
+        return servers[places], prices[places]

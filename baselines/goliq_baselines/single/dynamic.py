@@ -27,7 +27,7 @@ class DynamicOptimum(Agent):
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:
         super().__init__(scenario, runs, seed)
-        self._meet_scenarios()
+        self._group_runs()
         self.cycle = 0
 
     @classmethod
@@ -40,7 +40,7 @@ class DynamicOptimum(Agent):
         return cls
 
     def begin_episode(self) -> None:
-        self._meet_scenarios()
+        self._group_runs()
         self.cycle = 0
 
     def act(self, observations: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ class DynamicOptimum(Agent):
     def final_decision(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.mu, self.price
 
-    def _meet_scenarios(self) -> None:
+    def _group_runs(self) -> None:
         """In a family each run has a scenario of its own."""
         runs_of: dict[Scenario, list[int]] = {}
         for run, scenario in enumerate(np.broadcast_to(np.array(self.view.scenario), self.runs)):

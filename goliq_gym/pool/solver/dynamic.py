@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from goliq_gym.pool.kernel.chain import Earnings, Rates, advance, look_back, new_work
 from goliq_gym.pool.plans import TooLargeError
 from goliq_gym.pool.scenario import PoolScenario
+from goliq_gym.pool.solver.markov import Budget, earnings, grown_width
 from goliq_gym.pool.world import PoolWorld
 from goliq_gym.scenario_file import ScenarioLike, load_as
 
@@ -49,7 +50,7 @@ def why_unsolvable(scenario: PoolScenario) -> str | None:
     too_slow = (
         _EXPECTED_CYCLES * scenario.periods * _decisions(scenario) * _decision_updates(scenario, width) > MAX_UPDATES
     )
-    return _TOO_LARGE if too_slow or _cells(scenario, width) > MAX_TABLE_CELLS else None
+    return _TOO_LARGE if too_slow or _column_cells(scenario) * width > MAX_TABLE_CELLS else None
 
 
 def best_policy(scenario: ScenarioLike) -> DynamicPolicy:
@@ -64,14 +65,16 @@ def _solve(scenario: PoolScenario) -> DynamicPolicy:
     low, high = scenario.price_bounds
     centres = np.array(PoolWorld(scenario).optimum.prices if low < high else [low] * scenario.periods)
     menus = [list(dict.fromkeys(np.clip(centre + (high - low) * _PRICE_OFFSETS, low, high))) for centre in centres]
-    width, allowed = _first_width(scenario), MAX_UPDATES
-    while _cells(scenario, width) <= MAX_TABLE_CELLS:
-        iteration, cost = _Iteration(scenario, menus, width), _decision_updates(scenario, width)
-        policy = iteration.solve(allowed / cost)
-        if _time_full(scenario, policy, iteration.periods) < _TOLERANCE:
-            return policy
-        width, allowed = 2 * width, allowed - iteration.decisions * cost
-    raise TooLargeError(_TOO_LARGE)
+    width, budget = _first_width(scenario), Budget(MAX_UPDATES)
+    try:
+        while True:
+            iteration = _Iteration(scenario, menus, width)
+            policy = iteration.solve(budget)
+            if _time_full(scenario, policy, iteration.periods) < _TOLERANCE:
+                return policy
+            width = grown_width(width, 2, _column_cells(scenario), MAX_TABLE_CELLS)
+    except TooLargeError:
+        raise TooLargeError(_TOO_LARGE) from None
 
 
 _remembered = lru_cache(maxsize=8)(_solve)
@@ -91,36 +94,37 @@ class _Iteration:
         self._slack = np.full((scenario.periods, len(_PRICE_OFFSETS), shape[1]), np.inf)
         self._slack[:, 0, scenario.server_bounds[0] :] = 0.0
         self._drift = np.inf
-        self.periods = self.decisions = 0
+        self.periods = 0
 
-    def solve(self, most_decisions: float) -> DynamicPolicy:
-        profit = self._settle(most_decisions, fewest_periods=1)
+    def solve(self, budget: Budget) -> DynamicPolicy:
+        profit = self._settle(budget, fewest_periods=1)
         if any(len(menu) > 1 for menu in self._menus):
             for j, menu in enumerate(self._menus):
                 self._slack[j, : len(menu), self._scenario.server_bounds[0] :] = 0.0
-            profit = self._settle(most_decisions, fewest_periods=self._scenario.periods)
+            profit = self._settle(budget, fewest_periods=self._scenario.periods)
         return DynamicPolicy(self._servers, self._prices, profit)
 
-    def _settle(self, most_decisions: float, fewest_periods: int) -> float:
+    def _settle(self, budget: Budget, fewest_periods: int) -> float:
         """Go back until a period's values have all risen alike over a cycle. Returns that rise per unit of time."""
         scenario = self._scenario
         cycle, earliest = scenario.periods * scenario.period, self.periods + fewest_periods
-        while self.decisions < most_decisions:
+        while True:
             self.periods += 1
             j = -self.periods % scenario.periods
-            self._later = self._choose(j)
+            self._later = self._choose(j, budget)
             rise, self._values[j] = self._later - self._values[j], self._later
             self._drift = float(np.nan_to_num(np.ptp(rise), nan=np.inf))
             scale = abs(rise[0, 0]) + scenario.wage * scenario.server_bounds[1] * cycle
             if self._drift <= _TOLERANCE * scale and self.periods >= earliest:
                 return float(rise[0, 0]) / cycle
-        raise TooLargeError(_TOO_LARGE)
 
-    def _choose(self, j: int) -> np.ndarray:
+    def _choose(self, j: int, budget: Budget) -> np.ndarray:
         scenario, slack, width = self._scenario, self._slack[j], self._later.shape[1]
         slack[slack < np.inf] -= self._drift
         best, trials = np.full(self._later.shape, -np.inf), {}
-        for choice, servers in np.argwhere(slack <= 0).tolist():
+        decisions = np.argwhere(slack <= 0).tolist()
+        budget.spend(len(decisions) * _decision_updates(scenario, width))
+        for choice, servers in decisions:
             price, trial = self._menus[j][choice], np.empty_like(best)
             rates = _rates(scenario, j, servers, price)
             look_back(self._later, rates, _earnings(scenario, rates, price, width), scenario.period, trial, *self._work)
@@ -129,7 +133,6 @@ class _Iteration:
             trials[choice, servers] = trial
         for decision, trial in trials.items():
             slack[decision] = (best - trial).min()
-        self.decisions += len(trials)
         return best
 
 
@@ -140,14 +143,9 @@ def _rates(scenario: PoolScenario, period: int, servers: int, price: float) -> R
 
 def _earnings(scenario: PoolScenario, rates: Rates, price: float, width: int) -> Earnings:
     """One who finds the line full is charged as if he waited long and then left, so that no policy seeks that."""
-    loss = float(price) + scenario.abandonment_cost
     long_wait = min(scenario.mean_patience, width * scenario.mean_service + scenario.period)
-    return Earnings(
-        base=rates.arrival * float(price) - scenario.wage * rates.servers,
-        per_waiting=-scenario.holding_cost - rates.leaving * loss,
-        per_overtime=-scenario.wage * scenario.overtime,
-        when_full=-rates.arrival * (loss + scenario.holding_cost * long_wait),
-    )
+    loss = price + scenario.abandonment_cost + scenario.holding_cost * long_wait
+    return earnings(scenario, rates.arrival, rates.servers, price)._replace(when_full=-rates.arrival * loss)
 
 
 def _time_full(scenario: PoolScenario, policy: DynamicPolicy, periods: int) -> float:
@@ -175,9 +173,9 @@ def _decisions(scenario: PoolScenario) -> int:
     return (most - fewest + 1) * (len(_PRICE_OFFSETS) if low < high else 1)
 
 
-def _cells(scenario: PoolScenario, width: int) -> int:
-    """Of the tables, or of one period's trials."""
-    return max(scenario.periods, _decisions(scenario) // 3) * (scenario.server_bounds[1] + 1) * width
+def _column_cells(scenario: PoolScenario) -> int:
+    """For each place in the line: of the tables, or of one period's trials."""
+    return max(scenario.periods, _decisions(scenario) // 3) * (scenario.server_bounds[1] + 1)
 
 
 def _decision_updates(scenario: PoolScenario, width: int) -> float:

@@ -10,9 +10,9 @@ from goliq_gym.pool.kernel import layout
 from goliq_gym.pool.kernel.model import describe, joining_share
 from goliq_gym.pool.kernel.visitors import draw_periods
 from goliq_gym.pool.plans import Sums, TooLargeError
-from goliq_gym.pool.replay import Crowd, Outcome
 from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.pool.solver.settling import PERIOD_COST, period_cost
+from goliq_gym.pool.visitors import Outcome, Visitors
 
 MAX_VISITORS = 20_000_000
 _VISITOR_UPDATES = 24  # What a visitor costs, in the Markov chain's updates of one state.
@@ -35,17 +35,17 @@ class Sample:
         count = self._warmup + self._cycles * scenario.periods
         _check_size(count * (rates.mean() * scenario.period + PERIOD_COST), count * cost)
         self._cost, self.updates = count * cost * _VISITOR_UPDATES, 0.0
-        self._crowd = _draw(scenario, np.resize(rates, count) * _day_factors(scenario, count, generator), generator)
+        self._visitors = _draw(scenario, np.resize(rates, count) * _day_factors(scenario, count, generator), generator)
 
     def profits(self, servers: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """The mean profit booked in each period."""
         self.updates += self._cost
-        outcome = self._crowd.meet(servers, prices, joining_share(self._scenario, prices), waits=False)
+        outcome = self._visitors.play(servers, prices, joining_share(self._scenario, prices), waits=False)
         return self._by_period(outcome.profit) / self._cycles
 
     def sums(self, servers: np.ndarray, prices: np.ndarray) -> Sums:
         """Every figure of each period, as one batch."""
-        scenario, counts = self._scenario, np.diff(self._crowd.offsets)
+        scenario, counts = self._scenario, np.diff(self._visitors.offsets)
         outcome, arrival_periods = self._to_the_end(servers, prices), np.repeat(np.arange(len(counts)), counts)
         waits, left = outcome.waits[: len(arrival_periods)], outcome.left[: len(arrival_periods)]
 
@@ -68,7 +68,7 @@ class Sample:
         """Go on without new arrivals, who would change no earlier wait, until every wait has ended."""
         extra, shares = self._warmup + len(servers), joining_share(self._scenario, prices)
         while extra * PERIOD_COST < MAX_VISITORS:
-            outcome = _prolonged(self._crowd, extra, self._scenario.period).meet(servers, prices, shares)
+            outcome = _prolonged(self._visitors, extra, self._scenario.period).play(servers, prices, shares)
             if np.isfinite(outcome.waits).sum() == outcome.arrivals.sum():
                 return outcome
             extra *= 8
@@ -85,8 +85,8 @@ def saturated_load(scenario: PoolScenario, servers: np.ndarray) -> float:
     cost = 2 * most + servers.max() + PERIOD_COST
     count = 2 * len(servers) * math.ceil(_SATURATING_VISITORS / cost / len(servers))
     _check_size(count * (2 * most + PERIOD_COST), count * cost)
-    crowd = _draw(scenario, np.full(count, 2 * most / scenario.period), np.random.default_rng(0))
-    return float(crowd.meet(servers, waits=False).busy_time[count // 2 :].mean()) / scenario.period
+    drawn = _draw(scenario, np.full(count, 2 * most / scenario.period), np.random.default_rng(0))
+    return float(drawn.play(servers, waits=False).busy_time[count // 2 :].mean()) / scenario.period
 
 
 def _check_size(held: float, played: float) -> None:
@@ -97,7 +97,7 @@ def _check_size(held: float, played: float) -> None:
         )
 
 
-def _draw(scenario: PoolScenario, rates: np.ndarray, generator: np.random.Generator) -> Crowd:
+def _draw(scenario: PoolScenario, rates: np.ndarray, generator: np.random.Generator) -> Visitors:
     """Visitors at exactly these rates, one for each period."""
     phases = np.zeros(len(rates), layout.PHASE)
     phases["visitor_rate"] = rates
@@ -106,12 +106,12 @@ def _draw(scenario: PoolScenario, rates: np.ndarray, generator: np.random.Genera
     keys, expected = generator.bit_generator.random_raw(layout.STREAMS), rates * scenario.period
     drawn, offsets = np.empty((layout.DAYS, _far_above(expected.sum()))), np.zeros(len(rates) + 1, np.int64)
     draw_periods(model, tables, keys, phases, offsets, drawn, layout.new_space(_far_above(expected.max()), 0))
-    return Crowd(drawn, offsets, scenario.period * np.arange(len(offsets)), model)
+    return Visitors(drawn, offsets, scenario.period * np.arange(len(offsets)), model)
 
 
-def _prolonged(crowd: Crowd, periods: int, period: float) -> Crowd:
-    offsets = np.pad(crowd.offsets, (0, periods), "edge")
-    return Crowd(crowd.visitors, offsets, period * np.arange(len(offsets)), crowd.model)
+def _prolonged(drawn: Visitors, periods: int, period: float) -> Visitors:
+    offsets = np.pad(drawn.offsets, (0, periods), "edge")
+    return Visitors(drawn.table, offsets, period * np.arange(len(offsets)), drawn.model)
 
 
 def _memory(scenario: PoolScenario, affordable: float) -> float:
@@ -123,7 +123,7 @@ def _memory(scenario: PoolScenario, affordable: float) -> float:
 
 
 def _day_factors(scenario: PoolScenario, periods: int, generator: np.random.Generator) -> np.ndarray:
-    """For each period. Each day of the profile meets every stratum of the gamma distribution once."""
+    """For each period. Each day of the profile gets every stratum of the gamma distribution once."""
     if scenario.day_cv**2 < MIN_SCV:
         return np.ones(periods)
     kinds = scenario.periods // math.gcd(scenario.periods, scenario.periods_per_day)

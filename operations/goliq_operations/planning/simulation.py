@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_gym.pool.replay import Crowd, Outcome
+from goliq_gym.pool.visitors import Outcome, Visitors
 
 
 class Staffing(NamedTuple):
@@ -28,14 +28,14 @@ class Figures:
     service_level: float
 
 
-def crowd_of(arrivals: np.ndarray, services: np.ndarray, patiences: np.ndarray, starts: np.ndarray) -> Crowd:
+def crowd_of(arrivals: np.ndarray, services: np.ndarray, patiences: np.ndarray, starts: np.ndarray) -> Visitors:
     """The last of the periods that begin at ``starts`` never ends, so that every wait does."""
-    return Crowd.of(arrivals, services, patiences, np.append(starts, np.inf))
+    return Visitors.of(arrivals, services, patiences, np.append(starts, np.inf))
 
 
-def meet(crowd: Crowd, servers: np.ndarray) -> Outcome:
+def meet(crowd: Visitors, servers: np.ndarray) -> Outcome:
     """Play one number of servers for each period. At least one stays at the end, so that everyone is served."""
-    return crowd.meet(np.append(servers[:-1], max(1, servers[-1])))
+    return crowd.play(np.append(servers[:-1], max(1, servers[-1])))
 
 
 def latest_shift(is_open: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import goliq_gym as g
 from goliq_gym.pool.kernel import simulator
-from goliq_gym.pool.replay import Crowd
+from goliq_gym.pool.visitors import Visitors
 from helpers import POOL, assert_mean, started, started_vector
 from pool_events import simulate
 
@@ -40,8 +40,8 @@ CASES = {
 }
 
 
-def replay(arrivals, services, patiences, servers, edges):
-    return Crowd.of(arrivals, services, patiences, edges).meet(servers)
+def play_roster(arrivals, services, patiences, servers, edges):
+    return Visitors.of(arrivals, services, patiences, edges).play(servers)
 
 
 def scenario_of(**changes):
@@ -119,7 +119,7 @@ def test_the_environment_equals_a_plain_simulation(case):
 def test_exact_ties(people, servers):
     times, edges = np.array(sorted(people), float).reshape(-1, 3).T, [0, 2, 3, 7, 12, 16, 20]
     waits, left, books = simulate(*times, servers, edges)
-    outcome = replay(*times, servers, edges)
+    outcome = play_roster(*times, servers, edges)
     np.testing.assert_array_equal(outcome.waits, waits)
     np.testing.assert_array_equal(outcome.left, left)
     for name in ("overtime", "busy_time", "arrivals"):
@@ -132,7 +132,7 @@ def test_every_size_of_pool_starts_the_same_customers(servers):
     times = np.cumsum(rng.exponential(0.8 / servers, 400)), rng.exponential(1, 400), rng.exponential(1, 400)
     waits = simulate(*times, [servers], [0, 1000])[0]
     assert (waits > 0).any()
-    np.testing.assert_array_equal(replay(*times, [servers], [0, math.inf]).waits, waits)
+    np.testing.assert_array_equal(play_roster(*times, [servers], [0, math.inf]).waits, waits)
 
 
 @pytest.mark.parametrize(
@@ -146,9 +146,9 @@ def test_every_size_of_pool_starts_the_same_customers(servers):
         (([0], 1, 1, [1], [0, 0]), "rising"),
     ],
 )
-def test_a_replay_checks_what_the_kernel_relies_on(arguments, message):
+def test_given_visitors_are_checked_for_what_the_kernel_relies_on(arguments, message):
     with pytest.raises(ValueError, match=message):
-        replay(*arguments)
+        play_roster(*arguments)
 
 
 def test_ciw_gives_the_same_waits_and_departures():

@@ -20,21 +20,21 @@ class Outcome(NamedTuple):
     arrivals: np.ndarray
 
 
-class Crowd:
-    """Visitors who can meet one roster after another.
+class Visitors:
+    """The same people, under one roster after another.
 
     Period j is [``edges[j]``, ``edges[j + 1]``). The periods may be uneven, and the last may never end.
     """
 
-    def __init__(self, visitors: np.ndarray, offsets: np.ndarray, edges: np.ndarray, model: np.ndarray) -> None:
-        self.visitors, self.offsets, self.edges, self.model = visitors, offsets, edges, model
+    def __init__(self, table: np.ndarray, offsets: np.ndarray, edges: np.ndarray, model: np.ndarray) -> None:
+        self.table, self.offsets, self.edges, self.model = table, offsets, edges, model
         # Memory that is never written costs nothing, so these follow the longest line.
-        self._queue = np.empty(2 * visitors.shape[1], layout.CUSTOMER)
-        self._trace = np.empty((layout.NUMBER + 1, visitors.shape[1] + 1))
+        self._queue = np.empty(2 * table.shape[1], layout.CUSTOMER)
+        self._trace = np.empty((layout.NUMBER + 1, table.shape[1] + 1))
         self._busiest = int(np.diff(self.offsets).max())
 
     @classmethod
-    def of(cls, arrivals: ArrayLike, services: ArrayLike, patiences: ArrayLike, edges: ArrayLike) -> "Crowd":
+    def of(cls, arrivals: ArrayLike, services: ArrayLike, patiences: ArrayLike, edges: ArrayLike) -> "Visitors":
         """Customers who all join, in order of arrival. A patience may be 0 or infinite."""
         visitors, edges = np.zeros((layout.DAYS, np.size(arrivals))), np.array(edges, float)
         visitors[layout.ARRIVALS], visitors[layout.SERVICES], visitors[layout.PATIENCES] = arrivals, services, patiences
@@ -49,17 +49,17 @@ class Crowd:
         model["nobody_leaves"] = np.isinf(visitors[layout.PATIENCES]).all()
         return cls(visitors, np.searchsorted(times, edges), edges, model)
 
-    def meet(self, servers: ArrayLike, prices: ArrayLike = 0.0, shares: ArrayLike = 1.0, waits: bool = True) -> Outcome:
+    def play(self, servers: ArrayLike, prices: ArrayLike = 0.0, shares: ArrayLike = 1.0, waits: bool = True) -> Outcome:
         """Play a roster from empty; a short one is repeated. Without ``waits`` only the periods' books are kept."""
         phases = np.zeros(np.size(servers), layout.PHASE)
         phases["servers"], phases["price"], phases["share"] = servers, prices, shares
         if not phases.size or phases["servers"].min() < 0:
             raise ValueError("a roster needs at least one period, and no negative number of servers")
-        most, count = int(phases["servers"].max()), self.visitors.shape[1] if waits else 0
+        most, count = int(phases["servers"].max()), self.table.shape[1] if waits else 0
         system = np.zeros(1, layout.SYSTEM)
         system["stop"] = len(self._queue)
         roster = Roster(
-            *(self.model, phases, self.edges, self.offsets, self.visitors, system),
+            *(self.model, phases, self.edges, self.offsets, self.table, system),
             in_service=np.empty(most, layout.SERVICE),
             queue=self._queue,
             trace=self._trace if waits else np.empty((0, 0)),
