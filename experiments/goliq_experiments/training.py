@@ -15,8 +15,8 @@ from goliq_gym.controls import Controls
 from goliq_gym.interface.arguments import EPISODE_STEPS
 from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.support.checks import check_count, check_name
-from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
+from goliq_gym.support.imports import require_extra
 from goliq_output.csv_files import write_csv
 from goliq_output.figures import new_figure, save_figure, styled
 from goliq_output.folder import Output, claim_output

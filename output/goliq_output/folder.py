@@ -10,8 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from goliq_gym.support.files import PathLike, read_document, to_json, write_atomically, write_document
-from goliq_output.record import Record, Written, digest
-from goliq_output.released import released_files
+from goliq_output.record import Record, Written, digest, released_files
 
 _PRIVATE = ".goliq-output"
 _SETTINGS, _SETTINGS_FORMAT = "settings.json", ("goliq-settings", 1)

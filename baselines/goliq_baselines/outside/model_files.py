@@ -15,8 +15,8 @@ import gymnasium
 from goliq_baselines.outside.models import Traces
 from goliq_baselines.outside.wrapping import Environment, Wrap, is_vec_normalize
 from goliq_gym.controls import Controls
-from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
+from goliq_gym.support.imports import require_extra
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy

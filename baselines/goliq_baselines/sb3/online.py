@@ -9,7 +9,7 @@ from goliq_baselines.settings import Settings, tuned_settings
 from goliq_gym.kinds import FUNCTION, first_function
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count, check_name
-from goliq_gym.support.extras import require_extra
+from goliq_gym.support.imports import require_extra
 
 ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 MAX_RL_RUNS = 10_000

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from goliq_baselines.settings import Settings, suites_for
 from goliq_gym.controls import Controls
-from goliq_gym.support.extras import require_extra
+from goliq_gym.support.imports import require_extra
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm

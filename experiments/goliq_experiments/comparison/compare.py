@@ -12,6 +12,7 @@ from goliq_agents import History
 from goliq_agents.loop import MAX_CYCLES
 from goliq_baselines.outside.wrapping import Wrap
 from goliq_baselines.sb3.online import MAX_RL_RUNS
+from goliq_experiments.comparison.dispatch import run_work
 from goliq_experiments.comparison.entrants import AgentsLike, Entrant
 from goliq_experiments.comparison.executors import MAX_JOBS
 from goliq_experiments.comparison.lineup import Lineup, ScenariosLike, line_up
@@ -21,12 +22,11 @@ from goliq_experiments.comparison.report.tables import Entry
 from goliq_experiments.comparison.results import FILES, Results
 from goliq_experiments.comparison.resume import PieceStore, fingerprint
 from goliq_experiments.comparison.statistics import rank, summarise
-from goliq_experiments.comparison.work import run_work
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.scenario_file import to_table
 from goliq_gym.support.checks import check_count
-from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike, to_json
+from goliq_gym.support.imports import require_extra
 from goliq_gym.world import World
 from goliq_output.folder import claim_output
 

@@ -11,12 +11,11 @@ from goliq_agents.view import check_knows
 from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3
 from goliq_baselines.built_in import BUILT_IN
 from goliq_baselines.outside import Policy, is_model_path, is_policy
-from goliq_experiments.comparison.instances import Copies, Frozen, recipe_of
+from goliq_experiments.comparison.built_agents import Copies, Frozen, recipe_of
 from goliq_gym.controls import Controls
 from goliq_gym.support.checks import check_name
-from goliq_gym.support.extras import require_extra
 from goliq_gym.support.files import PathLike
-from goliq_gym.support.imports import import_named
+from goliq_gym.support.imports import import_named, require_extra
 
 ONLINE, PRETRAINED = "online", "pretrained"
 _ROLES = {NoLearning: "floor", DynamicOptimum: "ceiling"}

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Protocol
 import cloudpickle
 
 from goliq_experiments.comparison.pieces import Outcome
-from goliq_gym.support.extras import require_extra
+from goliq_gym.support.imports import require_extra
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -12,7 +12,7 @@ from goliq_baselines.sb3.online import ALGORITHMS
 from goliq_experiments.comparison.entrants import AgentsLike, Entrant, resolve_entrants
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import HEADER_KEYS, ScenarioLike, world_of
-from goliq_gym.support.extras import has_extra
+from goliq_gym.support.imports import has_extra
 from goliq_gym.world import WORLDS, World
 
 ScenariosLike = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]

@@ -1,22 +1,24 @@
 """The unit of work: some runs of one agent on one scenario. A piece's result depends on the piece alone."""
 
 import dataclasses
+import sysconfig
 import threading
 import time
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from goliq_agents import Agent, History, View, play
 from goliq_experiments.comparison.entrants import Entrant
-from goliq_experiments.comparison.errors import describe_error
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.controls import Controls
 
 RUNS_PER_PIECE = 250
-_LONGEST_TRACEBACK = 20_000
+OWN_PACKAGES = ("goliq_gym", "goliq_agents", "goliq_baselines", "goliq_output", "goliq_experiments")
+_LONGEST_MESSAGE, _LONGEST_TRACEBACK = 300, 20_000
 # From the environment about an action, from torch about a network's output, and from `_checked`.
 _SIGNS_OF_DIVERGENCE = ("actions must be finite", "invalid values: tensor", "decision is not finite")
 # Stable-Baselines3 draws from global generators, so two pieces must not overlap on a worker with several threads.
@@ -103,9 +105,27 @@ def _checked(history: History, controls: Controls) -> History:
 
 def failure(error: BaseException) -> Outcome:
     """The outcome of an exception: its status, one line, and the traceback."""
-    line, lines = describe_error(error), "".join(traceback.format_exception(error))
+    line, lines = _describe_error(error), "".join(traceback.format_exception(error))
     status = "diverged" if any(sign in lines for sign in _SIGNS_OF_DIVERGENCE) else "failed"
     return Outcome(None, status=status, error=line, traceback=lines[-_LONGEST_TRACEBACK:])
+
+
+def _describe_error(error: BaseException) -> str:
+    """Its type and message, with the last place in the user's own code, or else in a library, that it passed."""
+    try:
+        message = " ".join(str(error).split())[:_LONGEST_MESSAGE]
+    except Exception:
+        message = "(no message)"
+    foreign = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if set(OWN_PACKAGES).isdisjoint(Path(frame.filename).parts) and not frame.filename.startswith("<frozen")
+    ]
+    standard = sysconfig.get_path("stdlib")
+    installed = [frame for frame in foreign if "-packages" in frame.filename]
+    users = [frame for frame in foreign if frame not in installed and not frame.filename.startswith(standard)]
+    places = [f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in (users or installed)[-1:]]
+    return f"{type(error).__name__}: {message}{''.join(places)}"
 
 
 def join(outcomes: Sequence[Outcome]) -> Outcome:

@@ -11,13 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from goliq_agents import History
-from goliq_experiments.comparison.pieces import Outcome, Piece
+from goliq_experiments.comparison.pieces import OWN_PACKAGES, Outcome, Piece
 from goliq_gym.controls import Controls
 from goliq_gym.scenario_file import to_table, world_of
 from goliq_gym.support.files import to_json, write_atomically
 from goliq_output.folder import Output
 
-_OWN_PACKAGES = ("goliq_gym", "goliq_agents", "goliq_baselines", "goliq_output", "goliq_experiments")
 _EDITION_FILE = "pieces/edition.txt"
 
 
@@ -80,7 +79,7 @@ def fingerprint(values: object) -> str:
 @cache
 def _own_source() -> str:
     source = hashlib.sha256()
-    for package in _OWN_PACKAGES:
+    for package in OWN_PACKAGES:
         for file in sorted(Path(str(files(package))).rglob("*")):
             if file.suffix in (".py", ".json"):
                 source.update(file.read_bytes())

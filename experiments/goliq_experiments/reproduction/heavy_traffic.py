@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from goliq_agents import Agent, GOLiQAuto, History
 from goliq_baselines import HeavyTraffic
 from goliq_experiments.reproduction import rules
-from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_regret
+from goliq_experiments.reproduction.rules import Ruling
 from goliq_gym import (
     Erlang,
     Exponential,

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from goliq_agents import Agent, GOLiQ, History
+from goliq_experiments.comparison.dispatch import run_work
 from goliq_experiments.comparison.entrants import resolve_entrants
 from goliq_experiments.comparison.pieces import split
-from goliq_experiments.comparison.work import run_work
-from goliq_experiments.reproduction.claims import Claim
+from goliq_experiments.reproduction.rules import Claim
 from goliq_gym import Scenario, load_scenario
 
 CYCLES = 1000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from goliq_experiments.reproduction import rules
-from goliq_experiments.reproduction.claims import Ruling
 from goliq_experiments.reproduction.lab import Experiment, Findings, Lab, goliq
 from goliq_experiments.reproduction.plots import plot_decisions, plot_regret, plot_root_fit
+from goliq_experiments.reproduction.rules import Ruling
 from goliq_gym import PRESETS, optimum
 from goliq_output.figures import new_figure
 

@@ -1,21 +1,52 @@
-"""The rules that turn measurements into verdicts. The tests give each one a case that it must fail."""
+"""Claims, and the rules that turn measurements into their verdicts. The tests give each rule a case to fail."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from goliq_agents import History
-from goliq_experiments.reproduction.claims import Ruling
 from goliq_gym import Scenario, optimum
 from goliq_gym.scenario_file import world_of
 
+AGREES, DIFFERS, UNCHECKED = "agrees", "differs", "cannot be checked"
 _CONVERGED_GAP = 0.01
 _ERROR_LEFT = 0.8
 _CUBE_ROOT, _SQUARE_ROOT = 2 ** (1 / 3), 2 ** (1 / 2)
 _STABLE_SHARE = 0.9
 _DECAY = -0.8
+
+
+@dataclass(frozen=True)
+class Claim:
+    """``why`` gives the rule behind the verdict, and the likely cause of a difference.
+
+    ``chosen_input`` names an input that the paper leaves out and that we chose so that this claim would match.
+    """
+
+    subject: str
+    paper: str
+    measured: str
+    verdict: str
+    why: str
+    chosen_input: str = ""
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """What a rule found. ``holds`` is None where the data cannot tell."""
+
+    measured: str
+    holds: bool | None
+    rule: str
+
+    def on(self, subject: str, paper: str, cause: str = "", chosen_input: str = "") -> Claim:
+        """The claim with this verdict. ``cause`` is shown if it differs."""
+        verdict = UNCHECKED if self.holds is None else AGREES if self.holds else DIFFERS
+        why = f"{self.rule} {cause}".strip() if verdict == DIFFERS else self.rule
+        return Claim(subject, paper, self.measured, verdict, why, chosen_input)
 
 
 def printed_as(paper: str, measured: Sequence[float]) -> Ruling:

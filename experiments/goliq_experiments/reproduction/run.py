@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from goliq_experiments.comparison.executors import MAX_JOBS, local_pool
-from goliq_experiments.reproduction import basic, heavy_traffic, other_queues, theory, tuning
-from goliq_experiments.reproduction.claims import Claim
+from goliq_experiments.reproduction import heavy_traffic, mm1, other_queues, theory, tuning
 from goliq_experiments.reproduction.lab import Lab
+from goliq_experiments.reproduction.rules import Claim
 from goliq_gym import __version__
 from goliq_gym.support.checks import check_count, check_name
 from goliq_gym.support.cores import usable_cores
@@ -25,9 +25,9 @@ from goliq_output.progress import progress_bar
 MAX_RUNS = 10_000
 
 EXPERIMENTS = {
-    "pricing": basic.PRICING,
-    "staffing": basic.STAFFING,
-    "joint": basic.JOINT,
+    "pricing": mm1.PRICING,
+    "staffing": mm1.STAFFING,
+    "joint": mm1.JOINT,
     "heavy-traffic": heavy_traffic.HEAVY_TRAFFIC,
     "robustness": tuning.ROBUSTNESS,
     "goliq-h": tuning.GOLIQ_H,
