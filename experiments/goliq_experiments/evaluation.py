@@ -7,16 +7,15 @@ from typing import Any
 from goliq_agents import Agent
 from goliq_baselines import TrainedPolicy
 from goliq_baselines.built_in import BUILT_IN
-from goliq_baselines.outside import Policy, is_model_path, is_policy
+from goliq_baselines.outside import Policy, is_policy
 from goliq_baselines.outside.model_files import Statistics
 from goliq_baselines.outside.policy import Wrappers
 from goliq_experiments.comparison.compare import compare
-from goliq_experiments.comparison.entrants import saved_agent_file
+from goliq_experiments.comparison.entrants import find_agent
 from goliq_experiments.comparison.results import Results
 from goliq_gym.controls import Controls
 from goliq_gym.kinds import first_function
 from goliq_gym.scenario_file import ScenarioLike, from_table
-from goliq_gym.support.imports import import_named
 
 
 def evaluate(
@@ -39,7 +38,8 @@ def evaluate(
         settings: ``compare``'s keywords.
     """
     name = os.fspath(policy) if isinstance(policy, str | os.PathLike) else None
-    agent = policy if name is None else _find(name)
+    # A training folder may well be called "ppo", and no built-in learner could be meant here.
+    agent = policy if name is None else find_agent(Path(name) if Path(name).exists() else name)
     if isinstance(agent, Agent | Policy):
         training = {"wrappers": wrappers, "vec_wrappers": vec_wrappers, "statistics": statistics}
         if given := [keyword for keyword, value in training.items() if value is not None]:
@@ -47,18 +47,9 @@ def evaluate(
     elif isinstance(agent, Path) or is_policy(agent):
         agent = Policy(agent, wrappers=wrappers, vec_wrappers=vec_wrappers, statistics=statistics)
     else:
-        raise ValueError(f"{name or agent!r} is no trained policy; an agent that learns as it plays goes to compare")
+        what = "a built-in agent, and no trained policy" if name in BUILT_IN else "no trained policy"
+        raise ValueError(f"{name or repr(agent)} is {what}; score it with compare")
     return compare(_training_scenario(agent) if scenario is None else scenario, {name or "policy": agent}, **settings)
-
-
-def _find(text: str) -> object:
-    if is_model_path(text):
-        return Path(text)
-    if text in BUILT_IN and not Path(text).exists():
-        raise ValueError(f"{text} is a built-in agent, and no trained policy; score it with compare")
-    if ":" in text and not Path(text).exists() and not Path(text).drive:
-        return import_named(text, "policy")
-    return Agent.load(saved_agent_file(text))
 
 
 def _training_scenario(agent: Agent | Policy) -> dict[str, Controls]:

@@ -105,8 +105,8 @@ def _entrant(name: str, source: object, policy_options: Mapping[str, object]) ->
     match source:
         case str() if source in BUILT_IN:
             return replace(_from_factory(name, BUILT_IN[source]), built_in=source)
-        case str() | Path() if not is_model_path(str(source)):
-            return _entrant(name, find_agent(str(source)), policy_options)
+        case str() | Path() if not is_model_path(source):
+            return _entrant(name, find_agent(source), policy_options)
         case Agent():
             return _from_instance(name, source)
         case _ if isinstance(source, str | Path) or is_policy(source):
@@ -147,19 +147,18 @@ def _from_instance(name: str, agent: Agent) -> Entrant:
     return entrant(copies) if rebuilt is None else entrant(rebuilt, fallback=copies)
 
 
-def find_agent(text: str) -> Any:
-    """What a name on the command line stands for. A model from elsewhere stays a ``Path``, for ``Policy`` to read."""
-    if text in BUILT_IN:
-        return BUILT_IN[text]
-    if is_model_path(text):
-        return Path(text)
-    if text.endswith(".json") or saved_agent_file(text).is_file():
-        return Agent.load(saved_agent_file(text))
-    if ":" not in text:
-        check_name(text, BUILT_IN, "agent")
-    return import_named(text, "agent")
-
-
-def saved_agent_file(path: PathLike) -> Path:
-    """A saved agent is a JSON file, or the folder that ``goliq train`` wrote."""
-    return Path(path) / "policy.json" if Path(path).is_dir() else Path(path)
+def find_agent(name: str | Path) -> object:
+    """What a name or a path stands for. A model from elsewhere stays a ``Path``, for ``Policy`` to read."""
+    if name in BUILT_IN:
+        return BUILT_IN[str(name)]
+    path = Path(name)
+    if is_model_path(path):
+        return path
+    saved = path / "policy.json" if path.is_dir() else path  # As in the folder that `goliq train` wrote.
+    if saved.is_file() or path.suffix == ".json":
+        return Agent.load(saved)
+    if ":" in str(name) and not path.drive:
+        return import_named(str(name), "agent")
+    if path.is_dir() or len(path.parts) > 1:
+        raise FileNotFoundError(f"no such file: {saved}")
+    return BUILT_IN[check_name(str(name), BUILT_IN, "agent")]
