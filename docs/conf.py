@@ -1,11 +1,5 @@
 """Sphinx's settings, for `make docs`."""
 
-import inspect
-
-from sphinx.application import Sphinx
-from sphinx.util.inspect import stringify_signature
-
-import goliq_agents
 import goliq_experiments
 import goliq_gym
 
@@ -23,15 +17,3 @@ napoleon_use_ivar = True
 
 # These names load on first use, and autodoc sees only what is loaded.
 vars(goliq_experiments).update({name: getattr(goliq_experiments, name) for name in goliq_experiments.__all__})
-
-
-def agent_signature(app: Sphinx, what: str, name: str, member: object, *others: object) -> tuple[str, None] | None:
-    """An agent's arguments are those of ``__init__``. autodoc would show those of ``__new__``, which takes any."""
-    if not (isinstance(member, type) and issubclass(member, goliq_agents.Agent)):
-        return None
-    arguments = list(inspect.signature(member.__init__).parameters.values())[1:]
-    return stringify_signature(inspect.Signature(arguments), show_annotation=False), None
-
-
-def setup(app: Sphinx) -> None:
-    app.connect("autodoc-process-signature", agent_signature)

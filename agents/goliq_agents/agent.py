@@ -1,9 +1,10 @@
 """The agent protocol."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,16 @@ class _Arguments:
         return type(None), ()
 
 
+class _InitSignature:
+    """Makes ``help`` and ``inspect`` show a class's ``__init__``, where they would show its ``__new__``."""
+
+    def __get__(self, agent: object, kind: "type[Agent]") -> inspect.Signature:
+        if agent is not None:
+            raise AttributeError("__signature__")
+        _, *parameters = inspect.signature(kind.__init__).parameters.values()
+        return inspect.Signature(parameters)
+
+
 class Agent(ABC):
     """Plays a batch of independent runs. A subclass declares ``knows`` and writes ``learn``.
 
@@ -53,6 +64,7 @@ class Agent(ABC):
     worlds: ClassVar[tuple[str, ...]] = ()
     _forms: ClassVar[dict[str, type["Agent"]]] = {}
     _arguments: _Arguments
+    __signature__ = _InitSignature()
 
     def __init_subclass__(cls, form_of: "type[Agent] | None" = None, **keywords: object) -> None:
         """With ``form_of``, that class builds this one for scenarios of this one's ``worlds``."""
@@ -62,14 +74,16 @@ class Agent(ABC):
             form_of._forms |= dict.fromkeys(cls.worlds, cls)
             form_of.register(cls)
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-        scenario = arguments[0] if arguments else keywords.get("scenario")
-        if cls._forms and scenario is not None and (form := cls.form_for(scenario)) is not cls:
-            return form(*arguments, **keywords)
-        agent = super().__new__(cls)
-        others = {name: value for name, value in keywords.items() if name != "scenario"}
-        vars(agent)["_arguments"] = _Arguments(arguments[1:], others)
-        return agent
+    if not TYPE_CHECKING:  # A type checker would take its arguments and its result for those of every agent.
+
+        def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+            scenario = arguments[0] if arguments else keywords.get("scenario")
+            if cls._forms and scenario is not None and (form := cls.form_for(scenario)) is not cls:
+                return form(*arguments, **keywords)
+            agent = super().__new__(cls)
+            others = {name: value for name, value in keywords.items() if name != "scenario"}
+            vars(agent)["_arguments"] = _Arguments(arguments[1:], others)
+            return agent
 
     @classmethod
     def form_for(cls, scenario: View | ScenarioLike) -> type["Agent"]:

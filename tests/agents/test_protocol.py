@@ -1,5 +1,7 @@
 import copy
+import inspect
 import json
+import pydoc
 
 import gymnasium as gym
 import numpy as np
@@ -144,3 +146,12 @@ def test_evaluate_policy_scores_what_was_learned_and_changes_nothing(kind):
 def test_play_refuses_an_agent_built_for_other_bounds():
     with pytest.raises(ValueError, match="other bounds"):
         play(GOLiQ("mm1"), "mh2")
+
+
+def test_help_shows_the_arguments_of_an_agent_and_of_a_subclass():
+    class Own(Agent):
+        def __init__(self, scenario, patience=3):
+            super().__init__(scenario)
+
+    assert list(inspect.signature(Agent).parameters) == ["scenario", "runs", "seed", "start"]
+    assert "Own(scenario, patience=3)" in pydoc.plain(pydoc.render_doc(Own))
