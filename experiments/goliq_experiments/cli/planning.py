@@ -28,6 +28,10 @@ def plan(
         str | None, Option(metavar="N|FILE", help="The staffing during the log. [default: inferred]")
     ] = None,
     patience: Annotated[str | None, Option(metavar="TIME", help="A mean patience to assume, such as 5min.")] = None,
+    while_closed: Annotated[
+        str | None,
+        Option(metavar="wait|lost", help="What becomes of work that comes while closed. [default: as logged]"),
+    ] = None,
     target: Annotated[
         str | None, Option(metavar="SHARE/TIME", help="For every open period, or none. [default: 80%/20s]")
     ] = None,

@@ -22,9 +22,10 @@ from goliq_operations.planning.check.staffing import (
     usual_roster,
 )
 from goliq_operations.planning.check.verdict import Check, check_model
+from goliq_operations.planning.fit.closed_hours import LOST, WAIT
 from goliq_operations.planning.fit.customers import Customers, read_customers
 from goliq_operations.planning.fit.days import Days, count_days
-from goliq_operations.planning.fit.model import Model, fit_model
+from goliq_operations.planning.fit.model import Assumptions, Model, fit_model
 from goliq_operations.planning.formatting import counted
 from goliq_operations.planning.goal import (
     Costs,
@@ -57,7 +58,7 @@ class Request:
     reading: LogOptions
     left: str | Sequence[str] | None
     servers: int | PathLike | None
-    patience: float | None
+    assumed: Assumptions
     goal: Goal
     most: int
     period: int
@@ -96,6 +97,7 @@ def plan(
     left: str | Sequence[str] | None = None,
     servers: int | PathLike | None = None,
     patience: str | float | None = None,
+    while_closed: str | None = None,
     target: str | None = None,
     max_abandoned: str | float | None = None,
     max_servers: int | None = None,
@@ -124,6 +126,8 @@ def plan(
             they are the rows with a wait and no service; "none" marks nobody.
         servers: The staffing during the log, as a number or a roster file. By default it is inferred.
         patience: A mean to assume for exponential patience, in place of measuring it.
+        while_closed: Whether those who come while it is closed "wait" for the opening or are "lost". By default they
+            wait if they did in the log, or if the target's time is longer than the closing.
         target: The share to answer within a time in every open period, or "none". By default "80%/20s", unless a
             wage and another cost are given: the plan is then the most profitable one.
         max_abandoned: The largest share that may leave in any open period, besides the target.
@@ -145,13 +149,16 @@ def plan(
     costs = parse_costs(
         wage=wage, price=price, holding_cost=holding_cost, abandonment_cost=abandonment_cost, overtime=overtime
     )
+    goal = parse_goal(target, max_abandoned, costs)
+    if while_closed not in (None, WAIT, LOST):
+        raise ValueError(f"--while-closed is {WAIT} or {LOST}, got {while_closed!r}")
     request = Request(
         log=log,
         reading=LogOptions.of(reading),
         left=left,
         servers=servers,
-        patience=None if patience is None else check_number(parse_time(patience, "--patience"), "--patience", above=0),
-        goal=parse_goal(target, max_abandoned, costs),
+        assumed=Assumptions(_parse_patience(patience), while_closed, goal.within),
+        goal=goal,
         most=MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS),
         period=parse_period(period),
         demand=check_number(demand, "--demand", at_least=0.01, at_most=100),
@@ -175,15 +182,19 @@ def plan(
         begin("searching")
         found = _search(request, fit.model.with_demand(request.demand), logged_roster, searcher, valuer)
         begin("back-testing")
-        backtest = run_backtest(fit.customers, fit.days, fit.model, request.patience, backtester)
+        backtest = run_backtest(fit.customers, fit.days, fit.model, request.assumed, backtester)
         begin("reporting")
         return _report(request, fit, check, found, backtest, None if output is None else output.stage)
+
+
+def _parse_patience(patience: str | float | None) -> float | None:
+    return None if patience is None else check_number(parse_time(patience, "--patience"), "--patience", above=0)
 
 
 def _fit(request: Request) -> _Fit:
     customers = read_customers(request.log, request.reading, request.left)
     days = count_days(customers.arrival, request.period, customers.dated, request.reading.closings)
-    model = fit_model(customers, days, request.patience)
+    model = fit_model(customers, days, request.assumed)
     _check_size(model.with_demand(max(1, request.demand)), request.goal)
     return _Fit(customers, days, model)
 

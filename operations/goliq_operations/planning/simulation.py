@@ -28,14 +28,41 @@ class Figures:
     service_level: float
 
 
-def crowd_of(arrivals: np.ndarray, services: np.ndarray, patiences: np.ndarray, starts: np.ndarray) -> Visitors:
-    """The last of the periods that begin at ``starts`` never ends, so that every wait does."""
-    return Visitors.of(arrivals, services, patiences, np.append(starts, np.inf))
+class Line:
+    """Customers, in order of arrival, who can be played under one roster after another. Times are in seconds.
 
+    Args:
+        starts: When each period begins. The last never ends, so that every wait does.
+        joins: When each joins the line, if some come while it is closed and wait outside.
+        rings: How long each waits on after a server is theirs. That time is part of ``services`` too.
+    """
 
-def meet(crowd: Visitors, servers: np.ndarray) -> Outcome:
-    """Play one number of servers for each period. At least one stays at the end, so that everyone is served."""
-    return crowd.play(np.append(servers[:-1], max(1, servers[-1])))
+    def __init__(
+        self,
+        arrivals: np.ndarray,
+        services: np.ndarray,
+        patiences: np.ndarray,
+        starts: np.ndarray,
+        joins: np.ndarray | None = None,
+        rings: np.ndarray | None = None,
+    ) -> None:
+        self._delayed = None
+        if joins is not None or rings is not None:
+            joins = arrivals if joins is None else joins
+            delays = joins - arrivals + (0 if rings is None else rings)
+            self._delayed = delays, patiences
+            services = np.where(patiences < delays, 0, services)
+            arrivals, patiences = joins, np.maximum(patiences - delays, 0)
+        self._visitors = Visitors.of(arrivals, services, patiences, np.append(starts, np.inf))
+
+    def play(self, servers: np.ndarray) -> Outcome:
+        """Play one number of servers for each period. Some stay at the end, so that everyone is served."""
+        outcome = self._visitors.play(np.append(servers[:-1], servers[-1] or max(1, servers.max())))
+        if self._delayed is None:
+            return outcome
+        delays, patiences = self._delayed
+        left = outcome.left | (patiences < delays)
+        return outcome._replace(waits=np.minimum(outcome.waits + delays, patiences), left=left)
 
 
 def latest_shift(is_open: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from goliq_operations.planning.check.log_replay import in_opening_hours, replayed, roster_over
 from goliq_operations.planning.fit.customers import FEWEST_SERVED, Customers
 from goliq_operations.planning.fit.days import Days
-from goliq_operations.planning.fit.model import Model, fit_model
+from goliq_operations.planning.fit.model import Assumptions, Model, fit_model
 from goliq_operations.planning.formatting import DAY, date_text
 from goliq_operations.planning.search.evaluation import evaluate_roster
 from goliq_operations.planning.search.planner import Planner
@@ -48,7 +48,7 @@ class Backtest:
 
 
 def run_backtest(
-    customers: Customers, days: Days, whole_model: Model, patience: float | None, planner: Planner
+    customers: Customers, days: Days, whole_model: Model, assumed: Assumptions, planner: Planner
 ) -> Backtest | str:
     """The back-test, or the reason why there is none."""
     if (split := _days_to_plan_on(days, whole_model)) is None:
@@ -60,7 +60,7 @@ def run_backtest(
     try:
         # A planner knows the calendar, so what the whole log shows to be a holiday is one here too.
         known = dataclasses.replace(days, seen=whole_model.forecast.days.seen)
-        model = fit_model(earlier, known.only(slice(split)), patience)
+        model = fit_model(earlier, known.only(slice(split)), assumed)
         servers = planner.best_roster(model, _SIZE)
     except ValueError as error:
         return f"on the earlier days alone, {error}"

@@ -10,10 +10,9 @@ from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import DAY
 from goliq_operations.planning.simulation import (
     Figures,
+    Line,
     Staffing,
-    crowd_of,
     latest_shift,
-    meet,
     summed,
 )
 
@@ -65,7 +64,7 @@ def replayed(customers: Customers, model: Model, staffing: Staffing, within: flo
     for _ in range(int(np.clip(_CUSTOMERS // arrivals.size, 1, _MOST_REPEATS)) if random else 1):
         services = np.where(customers.left, rng.choice(model.services, arrivals.size), customers.service)
         patiences = rng.choice(model.patience.table, arrivals.size)
-        outcome = meet(crowd_of(arrivals, services, patiences, staffing.starts), staffing.servers)
+        outcome = Line(arrivals, services, patiences, staffing.starts).play(staffing.servers)
         runs.append(_daily(customers, outcome.waits, outcome.left, within))
     return Daily(runs[0].dates, runs[0].arrivals, np.mean([run.sums for run in runs], axis=0))
 

@@ -46,6 +46,7 @@ class Customers:
     notes: tuple[str, ...]
     unexplained: float = 0.0
     implied_patience: float | None = None
+    ring: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
 
     @property
     def anyone_waited(self) -> bool:

@@ -1,5 +1,6 @@
 """How many customers to expect in each period of a day or a week, and how much that varies."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -20,10 +21,14 @@ _FAR_BEYOND, _TRIMMINGS = 0.05, 3  # The chance that an ordinary log has such a 
 
 @dataclass(frozen=True)
 class Forecast:
-    """``arrivals`` has the mean count in each period, 0 when closed: one row for every day, or seven from Monday.
+    """``arrivals`` has the mean count in each period: one row for every day, or seven from Monday.
 
     ``day_cv`` is the coefficient of variation of a whole day's rate, and ``period_cv`` that of a period's rate
     within its day. ``groups`` are the weekdays that share a row's values. ``days`` is the evidence.
+
+    As a rule the closed periods are those without arrivals. Where work comes in while closed and waits,
+    ``opening_hours`` marks the open ones, in the shape of ``arrivals``. Unless ``last_shift_stays``, those who are in
+    line at closing wait for the opening too.
     """
 
     arrivals: np.ndarray
@@ -32,6 +37,13 @@ class Forecast:
     groups: list[Group]
     days: Days
     notes: list[str]
+    opening_hours: np.ndarray | None = None
+    last_shift_stays: bool = True
+
+    @property
+    def backlog(self) -> bool:
+        """Whether those who come while it is closed wait for the opening."""
+        return self.opening_hours is not None
 
     @property
     def period(self) -> int:
@@ -51,7 +63,7 @@ class Forecast:
     @property
     def is_open(self) -> np.ndarray:
         """For each period of the cycle, which is the day or the week."""
-        return self.arrivals.ravel() > 0
+        return self.arrivals.ravel() > 0 if self.opening_hours is None else self.opening_hours.ravel()
 
     @property
     def twins(self) -> np.ndarray:
@@ -68,6 +80,25 @@ class Forecast:
     def on(self, dates: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Lay ``values``, one for each period of the cycle, over these dates: a row for each."""
         return np.asarray(values.reshape(self.arrivals.shape)[(dates + FIRST_WEEKDAY) % len(self.arrivals)])
+
+    def at(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Of ``values``, one for each period of the cycle, those that hold at these times of a log."""
+        return np.asarray(values.ravel()[((times + FIRST_WEEKDAY * DAY) // self.period).astype(int) % values.size])
+
+    def as_week(self, groups: list[Group]) -> "Forecast":
+        """The same forecast for seven days, in which weekdays share a group only if they do in ``groups`` too."""
+        shared = (tuple(sorted(set(own) & set(other))) for own in self.groups for other in groups)
+        return dataclasses.replace(
+            self,
+            arrivals=over_week(self.arrivals),
+            groups=sorted(filter(None, shared)),
+            opening_hours=None if self.opening_hours is None else over_week(self.opening_hours),
+        )
+
+
+def over_week(values: np.ndarray) -> np.ndarray:
+    """Seven rows, from one for every day or from seven."""
+    return np.tile(values, (7 // len(values), 1))
 
 
 def fit_forecast(days: Days) -> Forecast:

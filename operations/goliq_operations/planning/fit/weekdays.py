@@ -24,9 +24,9 @@ def group_weekdays(days: Days, weekdays: list[int]) -> list[list[Group]]:
     known = sorted(set(days.weekdays.tolist()))
     if days.dates.size < _FEWEST_DAYS or len(known) < 2:
         return [[tuple(weekdays)]]
-    shapes = _merge([(day,) for day in known], _shape_distance(days))
+    shapes = merge_alike([(day,) for day in known], _shape_distance(days))
     volume_distance = _volume_distance(days)
-    groups = [_merge([(day,) for day in shape], volume_distance) for shape in shapes]
+    groups = [merge_alike([(day,) for day in shape], volume_distance) for shape in shapes]
     # A weekday that was seen only in part is taken to be like the commonest kind.
     commonest = max(groups, key=lambda shape: sum(map(len, shape)))
     commonest.sort(key=len)
@@ -34,7 +34,8 @@ def group_weekdays(days: Days, weekdays: list[int]) -> list[list[Group]]:
     return groups
 
 
-def _merge(groups: list[Group], distance: Callable[[Group, Group], float]) -> list[Group]:
+def merge_alike(groups: list[Group], distance: Callable[[Group, Group], float]) -> list[Group]:
+    """Join the two nearest groups for as long as their ``distance``, in standard errors, could be chance."""
     while len(groups) > 1:
         nearest, one, other = min((distance(*pair), *pair) for pair in itertools.combinations(groups, 2))
         if nearest > _DIFFERENT:

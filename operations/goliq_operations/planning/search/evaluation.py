@@ -15,7 +15,10 @@ _Z = 2.0  # About 95%, with room for errors that are themselves estimated.
 
 @dataclass(frozen=True)
 class Period:
-    """``weekday`` is 0 for Monday, or None for every day. The figures are of those who arrive in the period."""
+    """``weekday`` is 0 for Monday, or None for every day. The figures are of those who arrive in the period.
+
+    ``occupancy`` is the share of the servers' time that is spent serving.
+    """
 
     weekday: int | None
     start: str
@@ -25,6 +28,7 @@ class Period:
     abandoned: float
     mean_wait: float
     service_level: float
+    occupancy: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Roster:
     abandoned: float
     mean_wait: float
     service_level: float
+    occupancy: float
     profit: float | None
     intervals: dict[str, tuple[float, float]]
     overloaded: bool
@@ -82,14 +87,15 @@ def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: 
     intervals = {name: _interval(name, estimate) for name, estimate in estimates.items()}
 
     hours = float(servers.sum() * forecast.period / HOUR)
-    work = forecast.arrivals.sum() * sample.model.mean_service / HOUR
-    overloaded = bool(math.isinf(sample.model.patience.mean) and forecast.is_open.all() and work >= hours)
+    can_pile_up = math.isinf(sample.model.patience.mean) and (forecast.is_open.all() or not forecast.last_shift_stays)
+    overloaded = bool(can_pile_up and sample.model.work / HOUR >= hours)
     if overloaded:
         figures["mean_wait"], intervals["mean_wait"] = math.inf, (math.inf, math.inf)
 
     rostered = np.ceil(servers / (1 - shrinkage) - 1e-9).astype(int)
     by_period = np.array([tally.by_period(values).value for values in sums.values()]).T
     by_period = np.minimum(by_period, [1, np.inf, 1]).tolist()
+    busy = tally.busy.mean(axis=0).ravel() / forecast.period
     periods = [
         Period(
             day if forecast.weekly else None,
@@ -98,6 +104,7 @@ def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: 
             int(rostered[place]),
             float(forecast.arrivals[day, time]),
             *by_period[place],
+            occupancy=float(busy[place] / servers[place]) if servers[place] else math.nan,
         )
         for place, (day, time) in enumerate(np.ndindex(forecast.arrivals.shape))
     ]
@@ -108,6 +115,7 @@ def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: 
         abandoned=figures["abandoned"],
         mean_wait=figures["mean_wait"],
         service_level=figures["service_level"],
+        occupancy=float(busy.sum() / servers.sum()),
         profit=figures.get("profit"),
         intervals=intervals,
         overloaded=overloaded,

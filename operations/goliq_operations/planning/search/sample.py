@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from goliq_operations.planning.fit.closed_hours import allowed_waits, next_opening
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import DAY, HOUR
 from goliq_operations.planning.goal import Costs
-from goliq_operations.planning.simulation import crowd_of, latest_shift, meet, summed
+from goliq_operations.planning.simulation import Line, latest_shift, summed
 
 FEWEST_CYCLES = 20
 _SERVICES_TO_WARM_UP = 6
@@ -27,7 +28,8 @@ class Estimate:
 class Tally:
     """Sums by period of arrival, shaped (cycles, days, periods of a day); each day's cycles go from quiet to busy.
 
-    ``overtime`` is the server-time worked beyond the roster, closed hours included. ``surplus`` is the work that
+    Those who come while it is closed count in the next open period. ``busy`` is the server-time worked in the period
+    within the roster, and ``overtime`` that beyond it, closed hours included. ``surplus`` is the work that
     came in and just before the period, less what was to be expected that day. ``like`` has equal labels for the periods
     of the cycle that are judged together.
     """
@@ -36,6 +38,7 @@ class Tally:
     answered: np.ndarray
     left: np.ndarray
     waiting: np.ndarray
+    busy: np.ndarray
     overtime: np.ndarray
     surplus: np.ndarray
     like: np.ndarray
@@ -91,38 +94,51 @@ class Sample:
         days = len(forecast.arrivals)
         slices = rng.permuted(np.tile(np.arange(self.cycles)[:, None], days), axis=0)
         warm_up = 1 + int(_SERVICES_TO_WARM_UP * model.mean_service / (days * DAY))
-        self._order, self._played = np.argsort(slices, axis=0) + warm_up, self.cycles + warm_up
+        # Work that waits overnight is finished in further cycles, in which nobody comes.
+        cool_down = 2 * forecast.backlog
+        self._order, self._played = np.argsort(slices, axis=0) + warm_up, warm_up + self.cycles + cool_down
         levels = np.vstack([rng.random((warm_up, days)), (slices + rng.random(slices.shape)) / self.cycles])
         variance = forecast.variation**2
         factors = variance * special.gammaincinv(1 / variance, levels) if variance else np.ones(levels.shape)
 
-        means = (factors[:, :, None] * forecast.arrivals).ravel()
-        counts = rng.poisson(means)
-        self._bounds = np.append(0, np.cumsum(counts))
-        arrivals = rng.random(self._bounds[-1])
+        means = np.pad(factors[:, :, None] * forecast.arrivals, ((0, cool_down), (0, 0), (0, 0))).ravel()
+        counts, starts = rng.poisson(means), np.arange(means.size + 1.0) * forecast.period
+        arrivals = rng.random(counts.sum())
         arrivals += np.repeat(np.arange(counts.size, dtype=np.int32), counts)
         arrivals.sort()
         arrivals *= forecast.period
         services, patiences = (rng.choice(table, arrivals.size) for table in (model.services, model.patience.table))
-        surplus = summed(services, self._bounds) - means * model.mean_service
+        mean_services = np.tile(model.mean_services, self._played)
+        if np.ptp(mean_services):
+            services *= np.repeat(mean_services / model.mean_service, counts)
+        rings = rng.choice(model.ring, arrivals.size) if model.ring.any() else None
+
+        joins, work = None, means * mean_services
+        if forecast.backlog:
+            joins, booked = next_opening(forecast, arrivals), next_opening(forecast, starts[:-1]) // forecast.period
+            work = np.bincount(booked.astype(int), work)[: work.size]
+        self._bounds = np.searchsorted(arrivals if joins is None else joins, starts)
+        self._allowed = allowed_waits(forecast, arrivals, within)
+        surplus = summed(services, self._bounds) - work
         self._surplus = surplus + min(1.0, model.mean_service / forecast.period) * np.roll(surplus, 1)
         self._is_open = np.tile(forecast.is_open, self._played)
         self._shift, self._like = latest_shift(self._is_open), model.like_periods()
-        self._crowd = crowd_of(arrivals, services, patiences, np.arange(counts.size + 1) * forecast.period)
+        self._line = Line(arrivals, services, patiences, starts, joins, rings)
 
     def play(self, servers: np.ndarray) -> Tally:
         """Play a roster, which has the servers of each period of the cycle, and none when closed."""
-        shift, roster = self._shift, np.tile(servers, self._played)[self._shift]
-        outcome = meet(self._crowd, np.append(roster, roster[-1]))
+        shift, roster = self._shift, np.tile(servers, self._played)
+        roster = roster[shift] if self.model.forecast.last_shift_stays else roster
+        outcome = self._line.play(np.append(roster, roster[-1]))
         waits, left = outcome.waits, outcome.left
-        sums = [summed(values, self._bounds) for values in ((waits <= self.within) & ~left, left, waits)]
+        sums = [summed(values, self._bounds) for values in ((waits <= self._allowed) & ~left, left, waits)]
         # All work after closing is overtime of the last shift.
         extra = np.where(self._is_open, outcome.overtime[:-1], outcome.busy_time[:-1])
-        overtime = np.bincount(shift, extra, shift.size)
-        arrivals, answered, left, waiting, overtime, surplus = map(
-            self._arranged, (np.diff(self._bounds), *sums, overtime, self._surplus)
+        worked = outcome.busy_time[:-1] - extra, np.bincount(shift, extra, shift.size)
+        arrivals, answered, left, waiting, busy, overtime, surplus = map(
+            self._arranged, (np.diff(self._bounds), *sums, *worked, self._surplus)
         )
-        return Tally(arrivals, answered, left, waiting, overtime, surplus, self._like)
+        return Tally(arrivals, answered, left, waiting, busy, overtime, surplus, self._like)
 
     def _arranged(self, by_period: np.ndarray) -> np.ndarray:
         shape = self.model.forecast.arrivals.shape
