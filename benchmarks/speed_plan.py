@@ -8,7 +8,7 @@ from pathlib import Path
 
 from timing import Row
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from call_logs import FLAGS, Centre
 from helpers import GOLIQ
 

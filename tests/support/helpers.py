@@ -9,7 +9,7 @@ import numpy as np
 import goliq_gym as g
 
 ENVS = ENV, POOL = "GOLiQ-GG1-v0", "GOLiQ-MGc-v0"
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 GOLIQ = [sys.executable, "-c", "from goliq_experiments.cli import main; main()"]
 SHAPES = [
     g.Exponential(),
