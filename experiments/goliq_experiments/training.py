@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 MAX_STEPS = 1_000_000_000
 _CHECKPOINTS = 10
 _VALIDATION_RUNS = 32
+_UNFINISHED = "unfinished"  # The subfolder for checkpoints while an earlier training is still in the folder.
 _FILES = ("policy.json", "learning-curve.csv", "learning-curve.png", "learning-curve.pdf")
 
 
@@ -55,7 +56,8 @@ def train(
         seed: Seeds the networks, and the customers of training and validation.
         out: A folder for ``policy.json``, ten checkpoints and the learning curve, which is also
             ``policy.training["curve"]``.
-        overwrite: Replace the files of an earlier training there. No other file is touched.
+        overwrite: Replace the files of an earlier training there, once this one has finished. Until then its
+            checkpoints go to the subfolder ``unfinished``. No other file is touched.
         progress: Show a bar on standard error.
     """
     world = world_of(scenario)
@@ -68,7 +70,7 @@ def train(
     notes: dict[str, object] = {"reward": reward, "seed": seed}
     if isinstance(scenario, str) and scenario in world.presets:
         notes["preset"] = scenario
-    claim = nullcontext() if out is None else claim_output(out, "train", _FILES, overwrite=overwrite)
+    claim = nullcontext() if out is None else claim_output(out, "train", _FILES, inputs=[scenario], overwrite=overwrite)
     with claim as output, progress_bar(steps, progress) as update:
         checkpoints = _Checkpoints(world.scenario, seed, notes, output)
         curve = checkpoints.curve
@@ -83,8 +85,10 @@ def train(
         training_seed = derive_seed(seed, Purpose.TRAINING) % 2**31
         policy = checkpoints.take(pretrain(world.scenario, algorithm, reward, steps, training_seed, on_step, memory))
         if output:
+            checkpoints.write(output.stage)
             policy.save(output.stage / "policy.json")
             output.publish()  # Whatever befalls the plot, the training is safe.
+            output.discard(_UNFINISHED)
             _draw_curve(curve, world.step_name, output.stage / "learning-curve")
     return policy
 
@@ -96,6 +100,7 @@ class _Checkpoints:
         self._scenario, self._notes, self._output = scenario, notes, output
         self._validation_seed = derive_seed(seed, Purpose.VALIDATION)
         self._start, self._cpu_start = time.perf_counter(), time.process_time()
+        self._policies: list[TrainedPolicy] = []
         self.curve: list[dict[str, float]] = []
 
     def take(self, model: "BaseAlgorithm") -> TrainedPolicy:
@@ -110,12 +115,19 @@ class _Checkpoints:
                 "cpu_seconds": time.process_time() - self._cpu_start,
             }
         )
-        policy.training |= self._notes | {"curve": self.curve}
-        if self._output:
-            policy.save(self._output.stage / "checkpoints" / f"policy-{model.num_timesteps}.json")
-            write_csv(self._output.stage / "learning-curve.csv", pd.DataFrame(self.curve))
-            self._output.publish()
+        policy.training |= self._notes | {"curve": list(self.curve)}
+        self._policies.append(policy)
+        if output := self._output:
+            if len(self._policies) == 1:
+                output.discard(_UNFINISHED)  # Those of another training that was interrupted.
+            self.write(output.stage / _UNFINISHED if output.earlier else output.stage, first=-1)
+            output.publish()
         return policy
+
+    def write(self, folder: Path, first: int = 0) -> None:
+        for policy in self._policies[first:]:
+            policy.save(folder / "checkpoints" / f"policy-{policy.training_steps}.json")
+        write_csv(folder / "learning-curve.csv", pd.DataFrame(self.curve))
 
 
 def _draw_curve(curve: list[dict[str, float]], step_name: str, stem: Path) -> None:

@@ -81,6 +81,14 @@ def _detect_code_page(sample: bytes) -> str:
     return "cp1252" if "cp1252" in tied else best.encoding
 
 
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    """Whether both exist and are one file, under whatever spelling or link."""
+    try:
+        return Path(one).samefile(other)
+    except (OSError, ValueError):
+        return False
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace ``path`` in one step, creating its folder if needed."""
     target = Path(path).resolve()

@@ -43,6 +43,9 @@ class Record:
     def __contains__(self, name: str) -> bool:
         return name in self._writes
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._writes)
+
     def files_of(self, command: str) -> list[str]:
         """The files that this command wrote last, and that still exist."""
         names = [name for name, writes in self._writes.items() if writes[-1].command == command]

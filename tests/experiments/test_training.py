@@ -9,6 +9,7 @@ import goliq_gym as g
 from goliq_agents import Agent, View, play
 from goliq_baselines import SPSA, NoLearning, OnlineSB3, RandomAgent, TrainedPolicy, sb3_vec_env
 from goliq_baselines.sb3.memory import RunningMeans
+from goliq_baselines.sb3.pretraining import pretrain
 from goliq_baselines.settings import suites, suites_for
 from goliq_experiments import train
 from goliq_experiments.cli import app
@@ -96,10 +97,15 @@ def test_training_again_touches_only_its_own_files_and_only_with_replacements(tm
         files = (file for file in tmp_path.rglob("*") if file.is_file() and ".goliq-output" not in file.parts)
         return {file.relative_to(tmp_path).as_posix(): file.read_bytes() for file in files}
 
-    def fail(*_):
+    def interrupted(*arguments):
         with pytest.raises(ValueError, match="in use"):
             train("clinic", "a2c", steps=1, out=tmp_path, overwrite=True)
-        raise KeyboardInterrupt
+
+        def on_step(model):
+            arguments[5](model)
+            raise KeyboardInterrupt
+
+        pretrain(*arguments[:5], on_step)
 
     theirs = {"learning-curve.xlsx": b"mine", "checkpoints/policy-best.json": b"mine too"}
     (tmp_path / "checkpoints").mkdir()
@@ -109,14 +115,16 @@ def test_training_again_touches_only_its_own_files_and_only_with_replacements(tm
     first = contents()
     assert {"checkpoints/policy-64.json", "checkpoints/policy-512.json", "learning-curve.png"} < set(first)
     with monkeypatch.context() as patch:
-        patch.setattr(goliq_experiments.training, "pretrain", fail)
+        patch.setattr(goliq_experiments.training, "pretrain", interrupted)
         with pytest.raises(KeyboardInterrupt):
-            train("clinic", "a2c", steps=1, out=tmp_path, overwrite=True)
-    assert contents() == first
+            train("clinic", "a2c", steps=65, seed=2, out=tmp_path, overwrite=True)
+    assert first.items() <= contents().items()
+    marked = {"UNFINISHED-train.txt", "unfinished/learning-curve.csv", "unfinished/checkpoints/policy-64.json"}
+    assert set(contents()) - set(first) == marked
 
     train("clinic", "a2c", steps=1, seed=1, out=tmp_path, overwrite=True)
     second = contents()
-    assert set(first) - set(second) == {"checkpoints/policy-64.json"}
+    assert set(first) ^ set(second) == {"checkpoints/policy-64.json"}
     assert second["policy.json"] != first["policy.json"]
     assert theirs.items() <= second.items()
 

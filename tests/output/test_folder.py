@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -74,9 +75,36 @@ def test_work_that_fails_keeps_the_old_files_and_what_it_published(tmp_path):
         output.publish()
         put(output.stage, {"a": "new"})
         raise KeyboardInterrupt
-    assert contents(tmp_path) == {"a": "old", "b": "old", "checkpoint": "new"}
+    left = contents(tmp_path)
+    assert "has not finished" in left.pop("UNFINISHED-compare.txt")
+    assert left == {"a": "old", "b": "old", "checkpoint": "new"}
     write(tmp_path, {"a": "newer"}, overwrite=True)
     assert contents(tmp_path) == {"a": "newer"}
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_an_edit_that_is_saved_during_the_work_is_kept_and_so_is_the_work(tmp_path, overwrite):
+    write(tmp_path, {"a": "old", "b": "old"}, settings={})
+    before = contents(tmp_path)
+    claim = claim_output(tmp_path, "compare", "ab", settings={}, overwrite=overwrite)
+    with pytest.raises(ValueError, match="b with changes that were saved while") as refusal, claim as output:
+        put(output.stage, {"a": "new", "b": "new"})
+        put(tmp_path, {"b": "edited"})
+    assert contents(tmp_path) == before | {"b": "edited"}
+    assert Path(str(refusal.value).split("the new files are in ")[1], "b").read_text() == "new"
+    write(tmp_path, {"a": "new", "b": "new"}, overwrite=True)
+    assert contents(tmp_path) == {"a": "new", "b": "new"}
+
+
+def test_an_input_is_neither_replaced_nor_deleted_under_any_name(tmp_path):
+    write(out := tmp_path / "out", {"a": "old", "b": "old"})
+    (link := tmp_path / "link").symlink_to(out / "a")
+    for announced in (["a"], []):
+        claim = claim_output(out, "compare", announced, inputs=[12, None, "mm1", link], overwrite=True)
+        with pytest.raises(ValueError, match="a is an input"), claim as output:
+            put(output.stage, {"a": "new"})
+    write(out, {"c": "new"}, inputs=[link], overwrite=True)
+    assert contents(out) == {"a": "old", "c": "new"}
 
 
 def test_a_folder_is_locked_while_in_use(tmp_path):

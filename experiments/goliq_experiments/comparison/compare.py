@@ -95,10 +95,12 @@ def compare(
     settings = counts | _identify(lineups) | {"package versions": versions}
     protocols = {name: {entrant.protocol for entrant in lineup.entrants} for name, lineup in lineups.items()}
     names = [*FILES, *figure_files(protocols)]
-    claim = (
-        nullcontext() if out is None else claim_output(out, "compare", names, settings=settings, overwrite=overwrite)
-    )
-    with claim as output:
+    inputs = [*lineups, statistics]  # A scenario's file is its name.
+    with (
+        nullcontext()
+        if out is None
+        else claim_output(out, "compare", names, inputs=inputs, settings=settings, overwrite=overwrite)
+    ) as output:
         store = None if output is None else PieceStore(output, versions, unchanged, resume=not overwrite)
         outcomes = run_work(work, store, jobs, scheduler, progress)
         described = {name: _describe_scenario(name, lineup, outcomes, counts) for name, lineup in lineups.items()}

@@ -167,7 +167,9 @@ def plan(
         seed=check_count(seed, "--seed", at_least=0),
     )
     folder = (
-        contextlib.nullcontext() if out is None else claim_output(out, "plan", FILES, settings={}, overwrite=overwrite)
+        contextlib.nullcontext()
+        if out is None
+        else claim_output(out, "plan", FILES, inputs=[log, servers], settings={}, overwrite=overwrite)
     )
     with folder as output, _stages(progress) as (begin, played):
         # Each step has random numbers of its own: above all, the plan is not valued on those that chose it.
