@@ -33,8 +33,10 @@ def reading(path: PathLike) -> Iterator[None]:
 
 
 def describe_view(view: View) -> Record:
-    """A view without ``world`` is of the single queue."""
+    """A view without ``world`` is of the single queue, and a pool's without ``lead`` has none."""
     fields = {name: getattr(view, name) for name in field_names(type(view.controls))} | view.facts
+    if fields.get("lead") == 0:
+        del fields["lead"]
     table = {
         name: to_table(value) if name == "scenario" else describe_field(name, value) for name, value in fields.items()
     }
@@ -49,7 +51,8 @@ def build_view(table: Record) -> View:
         name: from_table(value) if name == "scenario" else build_field(name, value) for name, value in table.items()
     }
     controls_type = WORLDS[facts.pop("world", "queue")].controls_type
-    return View(controls_type(**{name: facts.pop(name) for name in field_names(controls_type)}), facts=facts)
+    controls = {name: facts.pop(name) for name in field_names(controls_type) if name in facts}
+    return View(controls_type(**controls), facts=facts)
 
 
 def check_decisions(view: View, capacity: np.ndarray, price: np.ndarray) -> None:
