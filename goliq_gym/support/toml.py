@@ -1,4 +1,7 @@
-"""Reading and writing TOML that may hold a million samples."""
+"""Reading and writing TOML that may hold a million numbers.
+
+tomli-w gives each number a line of its own, and tomlkit gives them all one line and takes a minute to read them.
+"""
 
 import json
 import re
@@ -7,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-_LONG_SAMPLES = re.compile(r'^((\w+) = \{ kind = "empirical", samples = \[\n)([-+\d.e, \n]{1000,}),\n\]', re.MULTILINE)
+_LONG_LIST = re.compile(r"( = \[\n)([-+\d.einfa, \n]{1000,}),\n\]")
 _ROW = 8
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """tomllib takes seconds for a million numbers, so long lists of samples, as saved here, go round it."""
+    """tomllib takes seconds for a million numbers, so long lists, as saved here, go round it."""
     long_lists: dict[str, list[float]] = {}
 
     def set_aside(match: re.Match[str]) -> str:
         try:
-            samples = json.loads(f"[{match[3]}]")
+            numbers = json.loads(f"[{match[2]}]".replace("inf", "Infinity").replace("nan", "NaN"))
         except ValueError:
             return match[0]
-        long_lists[mark := f"samples at {match.start()}"] = samples
-        return f'{match[1]}"{mark}"' + "\n" * (match[3].count("\n") + 1) + "]"  # Later lines keep their numbers.
+        long_lists[mark := f"numbers at {match.start()}"] = numbers
+        return f'{match[1]}"{mark}"' + "\n" * (match[2].count("\n") + 1) + "]"  # Later lines keep their numbers.
 
     def put_back(value: Any) -> Any:
         if isinstance(value, dict):
@@ -31,7 +34,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         return value
 
     try:
-        return put_back(tomllib.loads(_LONG_SAMPLES.sub(set_aside, text)))
+        return put_back(tomllib.loads(_LONG_LIST.sub(set_aside, text)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"it is not valid TOML: {error}") from None
 
