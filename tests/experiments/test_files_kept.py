@@ -2,7 +2,6 @@
 
 import pytest
 
-import goliq_experiments.comparison.dispatch
 import goliq_output.folder
 from call_logs import COLUMNS, Centre
 from goliq_experiments import Results, compare, plan
@@ -43,10 +42,11 @@ def test_an_interrupted_comparison_says_that_the_results_are_of_an_earlier_one(t
     def interrupt(piece):
         raise KeyboardInterrupt
 
+    monkeypatch.setattr("goliq_experiments.comparison.results.write_report", lambda *_: None)  # Figures are slow.
     compare("mm1", "random", cycles=2, runs=2, out=tmp_path)
     assert not (notice := tmp_path / "UNFINISHED-compare.txt").exists()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(goliq_experiments.comparison.dispatch, "run_piece", interrupt)
+        patch.setattr("goliq_experiments.comparison.dispatch.run_piece", interrupt)
         compare("mm1", "random", cycles=3, runs=2, out=tmp_path, overwrite=True)
     assert (Results.load(tmp_path).data["cycles"], notice.exists()) == (2, True)
     compare("mm1", "random", cycles=3, runs=2, out=tmp_path)
