@@ -15,7 +15,7 @@ from goliq_operations.logs.keywords import Reading
 _UNIT_SIGNS = {"millisecond": " ms", "second": " s", "minute": " min", "hour": " h", "day": " days"}
 
 
-@reading_options(without=("wait",))
+@reading_options()
 def fit(
     log: Annotated[Path, Argument(help="CSV, TSV, xlsx or a bare column.")],
     base: Annotated[str, Option(metavar="NAME|FILE", help="Supplies demand, costs and bounds.")] = "mm1",
@@ -41,7 +41,7 @@ def fit(
     show(as_json, document, "\n".join(lines), *asides)
 
 
-@reading_options(without=("wait", "drop_zeros", "drop_zero_services"))
+@reading_options(without=("wait", "hold", "drop_zeros", "drop_zero_services"))
 def advise(
     scenario: Scenario,
     state: Annotated[Path, Option(metavar="STATE.json", help="What the agent has learned; created if missing.")],

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import goliq_experiments
 from goliq_experiments.cli.common import Folder, Json, Seed, default_folder, show
 from goliq_experiments.cli.reading import reading_options
-from goliq_operations.logs.keywords import Reading
+from goliq_operations.logs.keywords import PlanReading
 
 
 def _money(help_text: str) -> Any:
@@ -54,7 +54,7 @@ def plan(
     out: Folder = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a plan's files even if they were edited.")] = False,
     as_json: Json = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[PlanReading],
 ) -> None:
     """How many servers, and when: a staffing plan from a service log, checked against that log."""
     settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}

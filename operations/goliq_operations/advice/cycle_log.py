@@ -7,7 +7,7 @@ import numpy as np
 
 from goliq_gym.support.files import PathLike
 from goliq_operations.logs.closings import SUSPICIOUS_GAPS, stand_out
-from goliq_operations.logs.options import EVENTS, LogOptions
+from goliq_operations.logs.options import EVENTS, LogOptions, Needs
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.tables.faults import Faults
 from goliq_operations.tables.names import listing
@@ -70,6 +70,7 @@ class CycleLog:
     unit: str | None
     dates_are_sure: bool
     notes: list[str]
+    offset: float  # The seconds from its first arrival to the time on the wall clock.
 
     def digests(self) -> tuple[str, ...]:
         """Names for its arrivals and starts. The first is blind to rounding; states of version 1 hold the second."""
@@ -82,7 +83,9 @@ def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
     """Read a log, and check that it comes from one server that takes customers in turn."""
     # Plain numbers stay as they are written, so that they follow on from the last log's.
     options = replace(options, service=options.service or "none", wait="none", time_unit=None)
-    log = read_log(path, options, waits=True, optional=("start", "end", "service"))
+    # Further work is not guessed, since the next service's start shows when the server was free.
+    options = replace(options, wrap_up=options.wrap_up or "none", hold="none")
+    log = read_log(path, options, Needs(waits=True, optional=("start", "end", "service")))
     with naming(path):
         if log.arrival is None or log.start is None or log.end is None:
             missing = " and ".join(f"--{role}" for role in EVENTS if getattr(log, role) is None)
@@ -91,7 +94,9 @@ def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
                 f"(--service may stand for --end). The columns are {listing(log.names)}"
             )
         unit, notes = log.written_units["arrival"], [note for note in log.notes if "what may be" not in note]
-        arrival, start, end = (times / unit.seconds for times in (log.arrival, log.start, log.end))
+        free = log.end if log.wrap_up is None else log.end + log.wrap_up
+        arrival, start, end = (times / unit.seconds for times in (log.arrival, log.start, free))
+        offset = 0.0 if log.local is None else float(log.local[0] - log.arrival[0])
         parts = _parts(log, options, notes)
         kept = _check_rows(log.rows, parts, start, end, options, notes)
         spells = []
@@ -104,7 +109,7 @@ def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
                 )
         if not spells:
             raise ValueError("it has no customer who entered service")
-    return CycleLog(spells, log.kind, unit.name, log.dates_are_sure, notes)
+    return CycleLog(spells, log.kind, unit.name, log.dates_are_sure, notes, offset)
 
 
 def _parts(log: ServiceLog, options: LogOptions, notes: list[str]) -> list[np.ndarray]:

@@ -170,7 +170,7 @@ def _has_reopened(log: CycleLog, first: Spell, past: Past, said_so: bool, closin
 def _is_closing(log: CycleLog, since: float, pause: float, closings: str | None) -> bool:
     seconds = SECONDS_IN[log.unit or "second"]
     if closings not in (None, "auto"):
-        pauses = Pauses(np.array([since * seconds]), np.array([pause * seconds]))
+        pauses = Pauses(np.array([since * seconds + log.offset]), np.array([pause * seconds]))
         return bool(given_closings(pauses, str(closings).strip(), log.unit is not None)[0])
     gaps = np.concatenate([np.diff(spell.arrival) for spell in log.spells])
     if log.unit is None:

@@ -16,13 +16,13 @@ from goliq_gym.scenario_file import ScenarioLike, load_as
 from goliq_gym.support.files import PathLike
 from goliq_operations.advice.provenance import Provenance
 from goliq_operations.logs.keywords import Reading, spelled_out
-from goliq_operations.logs.options import LogOptions
+from goliq_operations.logs.options import LogOptions, Needs
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.logs.units import Unit
 from goliq_operations.tables.table import naming
 
 _WORDS = {"service": "service times", "interarrival": "gaps between arrivals"}
-_SOURCES = {"service": ("service", "start"), "interarrival": ("arrival", "gap")}
+_SOURCES = {"service": ("service", "total", "start"), "interarrival": ("arrival", "gap")}
 _OWN_UNIT = "unit of the log"
 _FEW = 100
 _NOTABLE_CORRELATION = 0.1
@@ -61,7 +61,7 @@ def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = Non
     provenance = Provenance.of_fit(base, scenario, options.time_unit)
     if out is not None and Path(out).exists() and Path(log).exists() and Path(out).samefile(log):
         raise ValueError(f"out is the log itself, {log}; choose another file")
-    rows = read_log(log, options)
+    rows = read_log(log, options, Needs())
     warnings, shapes, summaries, samples = list(rows.notes), {}, {}, {}
     for name, values in (("service", _services_in_time_order(rows)), ("interarrival", rows.gaps())):
         if values is None:

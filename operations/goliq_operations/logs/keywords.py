@@ -29,6 +29,9 @@ class Reading(TypedDict, total=False):
     start: Annotated[Column, Flag("COL", "The column of service starts.")]
     end: Annotated[Column, Flag("COL", "The column of service ends.")]
     wait: Annotated[Column, Flag("COL", "The column of times in the queue.")]
+    wrap_up: Annotated[Column, Flag("COL|TIME", "After-call work, which is added to each service.")]
+    hold: Annotated[Column, Flag("COL", "The column of times on hold, which are added to the services.")]
+    time_zone: Annotated[Text, Flag("NAME", "Your zone, such as Europe/Paris; UTC:NAME if unmarked times are UTC.")]
     date: Annotated[Column, Flag("COL|YYYY-MM-DD", "The dates that go with times of day.")]
     group: Annotated[Column, Flag("COL", "Take gaps only within each day or shift.")]
     where: Annotated[Texts, Flag("COL=VALUE", "Keep only these rows; also != < > <= >=. Repeated means and.")]
@@ -48,6 +51,15 @@ class Reading(TypedDict, total=False):
     clock: Annotated[Text, Flag("hh:mm|mm:ss", "What a time like 12:34 means.")]
     encoding: Annotated[Text, Flag("NAME", "The text encoding, such as cp1250.")]
     sheet: Annotated[Text, Flag("NAME", "The workbook's sheet.")]
+
+
+class PlanReading(Reading, total=False):
+    """The options that only ``plan`` has a use for, besides."""
+
+    server: Annotated[Column, Flag("COL", "The column that names who served.")]
+    service_cv: Annotated[
+        float | None, Flag("FACTOR", "With a mean such as --service 4min: its standard deviation over it. [default: 1]")
+    ]
 
 
 def keywords_of(function: Callable[..., Any]) -> dict[str, tuple[Any, Flag]]:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from goliq_gym.support.checks import check_number
 from goliq_operations.tables.options import ReadOptions, Texts
 from goliq_operations.tables.units import check_unit
 
 EVENTS = ("arrival", "start", "end")
-DURATIONS = ("service", "wait", "gap")
+DURATIONS = ("service", "wait", "gap", "wrap_up", "hold", "total")
+_AS_TEXT = (*EVENTS, "service", "wait", "wrap_up", "hold", "server", "date", "group", "closings")
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,11 @@ class LogOptions(ReadOptions):
     start: str | None = None
     end: str | None = None
     wait: str | None = None
+    wrap_up: str | None = None
+    hold: str | None = None
+    server: str | None = None
+    service_cv: float | None = None
+    time_zone: str | None = None
     date: str | None = None
     group: str | None = None
     closings: str | None = None
@@ -28,8 +35,26 @@ class LogOptions(ReadOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("arrival", "service", "start", "end", "wait", "date", "group", "closings"):
+        for name in _AS_TEXT:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, str(getattr(self, name)))
         if self.time_unit is not None:
             object.__setattr__(self, "time_unit", check_unit(self.time_unit, "--time-unit"))
+        if self.service_cv is not None:
+            check_number(self.service_cv, "--service-cv", at_least=0, at_most=5)
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a command needs of a log.
+
+    Attributes:
+        waits: Read the waits too, and leave out rows with no arrival.
+        optional: The roles whose cells may be empty.
+        for_plan: Services are needed, and may be assumed. Who served and who left are read too. Dates that may be day
+            first or month first are refused, even where no gap depends on it.
+    """
+
+    waits: bool = False
+    optional: tuple[str, ...] = ()
+    for_plan: bool = False

@@ -1,50 +1,126 @@
-"""The numbers in a log's chosen columns, and the rows that cannot be right."""
+"""The times in a log's chosen columns, in seconds, without the rows that cannot be right."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from goliq_operations.logs.columns import Choice, has_firm_name
-from goliq_operations.logs.options import DURATIONS, EVENTS, LogOptions
+from goliq_operations.logs.options import DURATIONS, EVENTS, LogOptions, Needs
+from goliq_operations.logs.outcomes import who_left
+from goliq_operations.logs.units import Unit, find_units
+from goliq_operations.logs.zones import WallClock, set_clock
 from goliq_operations.tables.cells import NUMBERS, TIMESTAMPS, Cells, ValueReader
+from goliq_operations.tables.conditions import read_rows
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.instants import Instants, read_instants
+from goliq_operations.tables.options import Texts
+from goliq_operations.tables.table import Table
 from goliq_operations.tables.timestamps import parse_times
 
 # Clocks that tick in whole seconds, in different parts of one system, disagree by this much.
 _CLOCK_SKEW = 2.0
+_MAY_BE_EMPTY = {"wrap_up", "hold", "total", "wait"}
 
 
 @dataclass(frozen=True)
-class Needs:
-    """What a command needs of a log; see ``read_log``."""
+class Rows:
+    """A table's rows that are fit to use, in the file's order.
 
-    waits: bool
-    dates: bool
-    optional: tuple[str, ...]
+    Attributes:
+        numbers: The row numbers in the file.
+        values: By role, in seconds unless no unit is known.
+        labels: The cells of the roles that hold no time, such as who served.
+        marks: Which rows meet each set of conditions that was asked for.
+        left: Who gave up, if an outcome column says so.
+        columns: The names of the columns that were used, by role.
+    """
 
-
-@dataclass(frozen=True)
-class LogValues:
-    """``values`` are by role, in the order of the file's rows and as written. ``plain`` roles hold plain numbers."""
-
+    numbers: np.ndarray
     values: dict[str, np.ndarray]
-    plain: list[str]
-    instants: Instants
+    labels: dict[str, Column]
+    marks: dict[str, np.ndarray]
+    left: np.ndarray | None
+    groups: np.ndarray
+    clock: WallClock
+    units: dict[str, Unit]
+    kind: str
+    dates_are_sure: bool
+    columns: dict[str, str]
+
+    @property
+    def unit(self) -> str | None:
+        """ "second", or None for plain numbers of no known unit."""
+        return "second" if any(unit.name for unit in self.units.values()) else None
+
+    def only(self, rows: np.ndarray) -> "Rows":
+        """These rows, given as positions."""
+        return dataclasses.replace(
+            self,
+            numbers=self.numbers[rows],
+            values={role: values[rows] for role, values in self.values.items()},
+            labels={role: Column(column.name, column.cells.iloc[rows]) for role, column in self.labels.items()},
+            marks={name: mask[rows] for name, mask in self.marks.items()},
+            left=None if self.left is None else self.left[rows],
+            groups=self.groups[rows],
+            clock=dataclasses.replace(self.clock, offsets=self.clock.offsets[rows]),
+        )
 
 
-def read_values(
+def read_times(
+    table: Table, options: LogOptions, choice: Choice, needs: Needs, marks: Mapping[str, Texts] | None = None
+) -> Rows:
+    """Read the chosen columns. One error names all that the options do not allow."""
+    reader, calendar = ValueReader(table, options), choice.calendar
+    days = [] if calendar.of_numbers is None else [calendar.of_numbers]
+    indices = [*choice.roles.values(), *calendar.columns.values(), *calendar.parts, *days, *choice.outcomes]
+    columns, marked = read_rows(reader, indices, marks or {})
+    values, plain, instants = _read_values(reader, options, choice, columns, needs)
+    numbers = next(iter(columns.values())).rows
+    kept = reader.faults.settle(numbers, options, table.notes)
+    units = find_units(table, options, choice.roles, values, plain)
+    values = {role: value * units[role].seconds for role, value in values.items()}
+
+    labels = {role: columns[i] for role, i in choice.roles.items() if role not in (*EVENTS, *DURATIONS, "group")}
+    used = {role: index for role, index in choice.roles.items() if role in (*values, *labels, "group")}
+    used |= {"date" if i == 0 else f"{role} date": index for i, (role, index) in enumerate(calendar.columns.items())}
+    used |= dict(zip(("year", "month", "day"), calendar.parts, strict=False))
+    groups, lead = instants.groups, next((role for role in EVENTS if role in values), None)
+    if days and lead and (by_day := _days_that_restart(values[lead], columns[days[0]])) is not None:
+        groups, used["group"] = by_day, days[0]
+    left, outcome = who_left({index: columns[index] for index in choice.outcomes})
+    used |= outcome
+    clock = WallClock(np.zeros(numbers.size))
+    if lead:
+        clock = set_clock(values, instants, units[lead], table.names[used[lead]], options.time_zone, table.notes)
+    names = {role: table.names[index] for role, index in used.items()}
+    rows = Rows(
+        numbers, values, labels, marked, left, groups, clock, units, instants.kind, instants.dates_are_sure, names
+    )
+    return rows if kept.all() else rows.only(np.flatnonzero(kept))
+
+
+def _days_that_restart(times: np.ndarray, days: Column) -> np.ndarray | None:
+    """The days as groups, if plain numbers count from each day's own beginning."""
+    codes = pd.factorize(days.cells, sort=True)[0]
+    spans = pd.Series(times).groupby(codes).agg(["min", "max"]).sort_values("min").to_numpy()
+    return codes if (spans[1:, 0] < spans[:-1, 1]).any() else None
+
+
+def _read_values(
     reader: ValueReader, options: LogOptions, choice: Choice, columns: dict[int, Column], needs: Needs
-) -> LogValues:
-    """Read the chosen columns. Rows that cannot be right are added to the reader's faults."""
+) -> tuple[dict[str, np.ndarray], list[str], Instants]:
+    """The values by role as they are written, and the roles that hold plain numbers. Faults go to the reader."""
     cells = {role: Cells.of(columns[choice.roles[role]]) for role in (*EVENTS, *DURATIONS) if role in choice.roles}
     # Beside a column of durations, starts and ends only put the rows in order, and their faults stop nothing.
     spare = {"end", *(() if needs.waits and "wait" not in cells else ("start",))} if "service" in cells else set()
-    for role in [role for role in cells if cells[role].empty.all()]:
-        if role not in spare and role not in needs.optional:
+    optional = spare | _MAY_BE_EMPTY | set(needs.optional)
+    for role in cells.keys() - optional:
+        if cells[role].empty.all():
             raise ValueError(f"column {cells[role].column.name!r} has no values")
-    instants = _read_events(reader, choice, columns, cells, spare, needs.dates)
+    instants = _read_events(reader, choice, columns, cells, spare, needs.for_plan)
     values = instants.values | {role: reader.durations(cells[role]) for role in DURATIONS if role in cells}
     plain = [role for role in values if (instants.kind if role in EVENTS else cells[role].kind) == NUMBERS]
 
@@ -54,11 +130,11 @@ def read_values(
             reader.table.notes.append(f"column {name!r} is later than the starts, so it is not taken for the arrivals")
             del values["arrival"]
     _check_order(reader, cells, values, spare, needs.waits, instants.kind)
-    _check_empty_cells(reader, cells, values, spare | set(needs.optional), instants.kind)
+    _check_empty_cells(reader, cells, values, optional, instants.kind)
     needed = {cells[role].column.name for role in values if role not in spare}
     for name in {cells[role].column.name for role in cells} - needed:
         reader.faults.forgive(name)
-    return LogValues(values, [role for role in plain if role in values], instants)
+    return values, [role for role in plain if role in values], instants
 
 
 def _read_events(

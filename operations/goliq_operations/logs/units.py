@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from goliq_operations.logs.options import EVENTS, LogOptions
-from goliq_operations.tables.names import find_column, words_of
+from goliq_operations.tables.names import find_column, says, words_of
 from goliq_operations.tables.options import as_list
 from goliq_operations.tables.table import Table
-from goliq_operations.tables.units import SECONDS_IN, check_unit, unit_in_name
+from goliq_operations.tables.timestamps import SERIAL_1970
+from goliq_operations.tables.units import DAY, SECONDS_IN, check_unit, unit_in_name
 
 # The years 2000 to 2100, as a spreadsheet counts days and as Unix counts seconds.
 _SERIAL_DATES = (36_526, 73_051)
 _UNIX_TIMES = (9.4e8, 4.1e9)
+# Genesys exports these in milliseconds, with no word of it. Read as seconds, a typical call would last hours.
+_IN_MILLISECONDS, _LONGEST_CALL = r"(total|avg) (handle|talk)", 10_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,12 @@ def find_units(
     for role, (since, until) in (("service", ("start", "end")), ("wait", ("arrival", "start"))):
         if role in plain and not known[role] and until in values and (unit := known.get(since)):
             known[role] = _matching_unit(values[role], (values[until] - values[since]) * SECONDS_IN[unit])
+    if "service" in plain and not known["service"] and _is_in_milliseconds(table.names[roles["service"]], values):
+        known["service"] = "millisecond"
+        table.notes.append(f"column {table.names[roles['service']]!r} is read as milliseconds; if not, give --unit")
 
+    # A duration is more likely in the unit of the services than in that of the instants.
+    plain = sorted(plain, key=lambda role: role != "service")
     fallback = next(filter(None, [*(known[role] for role in plain), *known.values(), options.time_unit]), None)
     unknown = list(dict.fromkeys(table.names[roles[role]] for role in plain if not known[role]))
     if unknown and any(known.values()):
@@ -52,6 +60,20 @@ def find_units(
             f"the numbers in {' and '.join(map(repr, unknown))} are taken to be {fallback}s; if not, give --unit"
         )
     return {role: Unit(unit or fallback, unit is None) for role, unit in known.items()}
+
+
+def _is_in_milliseconds(name: str, values: dict[str, np.ndarray]) -> bool:
+    services = values["service"][values["service"] > 0]
+    return says(name, _IN_MILLISECONDS) and services.size > 0 and bool(np.median(services) > _LONGEST_CALL)
+
+
+def calendar_origin(times: np.ndarray, unit: Unit) -> float | None:
+    """For plain numbers, in seconds by now: when their zero was, if they are Unix times or a spreadsheet's dates."""
+    times = times[np.isfinite(times)]
+    middle = np.median(times) if times.size else 0.0
+    if unit.name == "day":
+        return -SERIAL_1970 * DAY if _SERIAL_DATES[0] < middle / DAY < _SERIAL_DATES[1] else None
+    return 0.0 if unit.name and _UNIX_TIMES[0] < middle < _UNIX_TIMES[1] else None
 
 
 def given_units(names: list[str], options: LogOptions) -> tuple[dict[int, str], str | None]:

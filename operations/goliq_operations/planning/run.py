@@ -11,7 +11,7 @@ import numpy as np
 
 from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike
-from goliq_operations.logs.keywords import Reading, spelled_out
+from goliq_operations.logs.keywords import PlanReading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
 from goliq_operations.planning.check.staffing import (
@@ -114,7 +114,7 @@ def plan(
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[PlanReading],
 ) -> Plan:
     """How many servers are needed, and when: fitted to a service log, checked against it, and back-tested.
 

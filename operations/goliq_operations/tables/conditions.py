@@ -151,6 +151,7 @@ def read_rows(
     where, skip = parse(options.where, "where"), parse(options.skip, "skip")
     marked = {name: parse(texts, name) for name, texts in marks.items()}
     tested = [condition.index for sets in (where, skip, *marked.values()) for each in sets for condition in each]
+    table.tested |= {table.names[index] for index in tested}
     body = table.read([*indices, *tested])
     columns = body.columns
     rows = next(iter(columns.values())).rows

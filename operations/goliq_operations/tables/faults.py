@@ -26,6 +26,11 @@ class Column:
         """The cells that a mask chooses."""
         return self if mask.all() else Column(self.name, self.cells[mask])
 
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        """A code for each cell, and the texts that the codes stand for."""
+        codes, texts = pd.factorize(self.cells)
+        return codes, texts.tolist()
+
     def describe(self, position: int, problem: str) -> str:
         """A message that names the cell at a position, its row and its problem."""
         cell = repr(self.cells.iloc[position][:60]) if self.cells.iloc[position] else "the cell is empty and"

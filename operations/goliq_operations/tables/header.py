@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from goliq_operations.tables.names import role_of
+from goliq_operations.tables.names import is_known
 from goliq_operations.tables.units import SPELLED_DURATION
 
 VALUE = re.compile(rf"[-+−]?[.,]?\d[\d\W_]*([eE][-+]?\d+)?|.*\d:\d\d.*|{SPELLED_DURATION.pattern}")
@@ -27,7 +27,7 @@ def holds_data(head: Head) -> bool:
 def has_known_names(head: Head) -> bool:
     """Whether the header names a column of times."""
     header = find_header(head) if any(_has_values(head)) else None
-    return header is not None and any(map(role_of, head[header]))
+    return header is not None and any(map(is_known, head[header]))
 
 
 def find_header(head: Head) -> int | None:
@@ -44,7 +44,7 @@ def find_header(head: Head) -> int | None:
             break
         if not has_values[index] and filled[index] >= max(usual, 2):
             full_texts += 1
-            if any(map(role_of, row)) and any(has_values[:index]):
+            if any(map(is_known, row)) and any(has_values[:index]):
                 return index
     candidates = []
     for index, row in enumerate(head):
@@ -54,6 +54,6 @@ def find_header(head: Head) -> int | None:
         if has_values[index] and not (is_title and not VALUE.fullmatch(first.split(" ")[0])):
             break
         if filled[index] and not has_values[index] and not (filled[index] == 1 and first[0].isdigit()):
-            candidates.append((filled[index], any(map(role_of, row)), index))
+            candidates.append((filled[index], any(map(is_known, row)), index))
     best = max(candidates, default=None)
     return best[2] if best else None

@@ -36,6 +36,7 @@ class Instants:
     offsets: np.ndarray | float
     groups: np.ndarray
     dates_are_sure: bool = True
+    has_zone: bool = False
 
 
 def read_instants(
@@ -79,10 +80,10 @@ def read_instants(
             )
     values = _place(reader, events, times, days, groups)
     _check_zones(reader, events, times)
-    offsets = np.nan_to_num(times[lead].offsets)
+    offsets, has_zone = np.nan_to_num(times[lead].offsets), not np.isnan(times[lead].offsets).all()
     for name, value in values.items():
         value -= np.where(np.isnan(times[name].offsets), offsets, times[name].offsets)
-    return Instants(values, TIMESTAMPS if days else CLOCK, offsets, groups, is_sure)
+    return Instants(values, TIMESTAMPS if days else CLOCK, offsets, groups, is_sure, has_zone)
 
 
 def _closes_nightly(dates: Dates, clock: np.ndarray) -> bool:

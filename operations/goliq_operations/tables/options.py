@@ -11,6 +11,14 @@ _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "clock":
 Texts = str | Sequence[str]
 
 
+class Unsettled(ValueError):
+    """A file cannot be read without the user's word. Each of ``answers`` is options that would settle it."""
+
+    def __init__(self, message: str, answers: Sequence[Mapping[str, object]] = ()) -> None:
+        super().__init__(message)
+        self.answers = list(answers)
+
+
 def as_list(texts: Texts) -> list[str]:
     """A flag that may be repeated, given once or as a list."""
     items = list(texts) if isinstance(texts, list | tuple) else [texts]

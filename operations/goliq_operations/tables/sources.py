@@ -168,7 +168,7 @@ def _is_spaced(lines: list[str]) -> bool:
     header, *rows = _split(lines, " ") or [[]]
     if not rows or len(header) < 2 or any(len(row) != len(header) for row in rows) or any(map(VALUE.fullmatch, header)):
         return False
-    roles = {role[0] for role in map(role_of, header) if role}
+    roles = {role.name for role in map(role_of, header) if role.name}
     return len(header) > _WORDS_OF_A_DATE or (len(roles) > 1 and not any(":" in line for line in lines))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from goliq_gym.support.files import PathLike
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.header import VALUE, find_header
-from goliq_operations.tables.options import ReadOptions
+from goliq_operations.tables.options import ReadOptions, Unsettled
 from goliq_operations.tables.sources import MAX_COLUMNS, RowTooWideError, open_source
 from goliq_operations.tables.spellings import Rewrite, usual_spelling
 
@@ -25,7 +25,8 @@ def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        message = str(error) if str(path) in str(error) else f"{path}: {error}"
+        raise (Unsettled(message, error.answers) if isinstance(error, Unsettled) else ValueError(message)) from None
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Table:
         titles = [] if header is None else head[header]
         self._named_width = len(titles) or self._width
         self.names = [name or f"column {i + 1}" for i, name in enumerate(titles or [""] * self._width)]
+        self.tested: set[str] = set()  # The names of the columns that conditions have looked at.
         self._rewrites: list[tuple[int, Rewrite]] = []
         for index in range(len(self.names)):
             self.rewrite(index, usual_spelling(self.first_cells(index)))
@@ -74,6 +76,10 @@ class Table:
     def value_columns(self) -> list[int]:
         """The columns whose first rows have numbers or times."""
         return [i for i in range(len(self.names)) if any(VALUE.fullmatch(row[i]) for row in self.sample)]
+
+    def label(self, index: int) -> str:
+        """How to name a column to a flag: by its name, or by its number where that is not its own."""
+        return self.names[index] if self.names.count(self.names[index]) == 1 else str(index + 1)
 
     def first_cells(self, index: int) -> list[str]:
         """The sample's cells in a column, without the empty ones."""

@@ -26,7 +26,7 @@ _CLEAR_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%
 _ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 # A spreadsheet counts days so that 1970 begins on the first of these. The others are the years 1990 and 2050.
-_SERIAL_1970, _SERIAL_DATES = 25_569, range(32_874, 54_789)
+SERIAL_1970, _SERIAL_DATES = 25_569, range(32_874, 54_789)
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ def _words(text: str) -> str:
         words = re.findall(r"[^\W_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
         return " ".join(word for word in words if not _WEEKDAY.fullmatch(word))
     if len(text) == 5 and int(text) in _SERIAL_DATES:
-        return f"{pd.Timestamp((int(text) - _SERIAL_1970) * DAY, unit='s'):%Y %m %d}"
+        return f"{pd.Timestamp((int(text) - SERIAL_1970) * DAY, unit='s'):%Y %m %d}"
     if len(text) in (5, 6):  # A spreadsheet drops a leading zero.
         return f"{text[:-4]:0>2} {text[-4:-2]} {text[-2:]}"
     if len(text) == 8 and text[:2] in ("19", "20") and text[4:6] <= "12":

@@ -1,14 +1,13 @@
 """The customers of a log who joined the queue, with what is assumed about the rest."""
 
 import dataclasses
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from goliq_gym.support.files import PathLike
-from goliq_operations.logs.options import LogOptions
+from goliq_operations.logs.options import LogOptions, Needs
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.planning.fit.patience import (
     never_joined,
@@ -18,7 +17,7 @@ from goliq_operations.planning.fit.patience import (
 )
 from goliq_operations.planning.fit.services import zeros_are_rounding
 from goliq_operations.planning.formatting import DAY, HOUR, counted, duration
-from goliq_operations.tables.cells import CLOCK, TIMESTAMPS
+from goliq_operations.tables.cells import CLOCK
 from goliq_operations.tables.table import naming
 
 MAX_DAYS = 3660
@@ -26,7 +25,7 @@ FEWEST_SERVED = 30
 # The first and last arrivals of a whole day lie a little inside it.
 _SHORTEST_SPAN = 23 * HOUR
 _FAR = 28 * DAY
-_OPTIONAL = ("service", "start", "end", "wait")
+_NEEDS = Needs(waits=True, optional=("service", "start", "end"), for_plan=True)
 
 
 @dataclass(frozen=True)
@@ -76,28 +75,28 @@ def read_customers(path: PathLike, options: LogOptions, left: str | Sequence[str
     conditions = [left] if isinstance(left, str) else list(left or ())
     marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
     options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
-    log = read_log(path, options, waits=True, needs_dates=True, optional=_OPTIONAL, marks=marks)
+    log = read_log(path, options, _NEEDS, marks)
     dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
     with naming(path):
-        return _usable(_all_rows(log, guess_leavers=not (conditions or dropped)))
+        return _usable(_all_rows(log, is_marked=bool(conditions), guess_leavers=not (conditions or dropped)))
 
 
-def _all_rows(log: ServiceLog, guess_leavers: bool) -> Customers:
+def _all_rows(log: ServiceLog, is_marked: bool, guess_leavers: bool) -> Customers:
     arrival, notes = _arrivals(log), list(log.notes)
-    if log.service is None:
-        at_once = f"; if service starts on arrival, add --start {shlex.quote(log.columns.get('arrival', 'COL'))}"
-        hint = at_once if log.end is not None else "; name them with --service, or with --start and --end"
-        raise ValueError(f"it has no service times{hint}")
+    assert log.service is not None
     if log.arrival is None:
         notes.append("The log has no arrival times, so the starts of service stand in for them.")
     left = log.marks.get("left", np.zeros(arrival.size, bool))
-    if guess_leavers and (left := waited_in_vain(log, log.service)).any():
+    if log.left is not None and not is_marked:
+        left = log.left
+    if guess_leavers and (guessed := waited_in_vain(log, log.service) & ~left).any():
+        left = left | guessed
         notes.append(
             "Rows with a wait and no service are taken as customers who gave up. Mark them yourself with "
             "--left COL=VALUE, or leave them out with --left none."
         )
-    service, dated = np.where(left, np.nan, log.service), log.kind == TIMESTAMPS
-    customers = Customers(arrival, service, waits_of(log, left), left, dated, log.columns, tuple(notes))
+    service = np.where(left, np.nan, log.service)
+    customers = Customers(arrival, service, waits_of(log, left), left, log.dated, log.columns, tuple(notes))
     return customers.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
 
 
@@ -145,7 +144,7 @@ def _arrivals(log: ServiceLog) -> np.ndarray:
         raise ValueError("it has no arrival times; name them with --arrival")
     if log.unit is None:
         raise ValueError("its times are plain numbers; give their unit, such as --unit second")
-    if log.kind == TIMESTAMPS or not log.group.any():
+    if log.dated or not log.group.any():
         return log.local
     if np.nanmax(log.local) >= (2 if log.kind == CLOCK else 1) * DAY:
         return log.local
