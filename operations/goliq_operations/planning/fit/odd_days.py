@@ -1,4 +1,7 @@
-"""The days and hours of a log that should not shape a forecast."""
+"""The days and hours of a log that should not shape a forecast.
+
+Each date is held against the same weekday in the weeks around it. It may be odd as a whole, or have a hole or a rush.
+"""
 
 import dataclasses
 
@@ -15,30 +18,39 @@ _NEARBY_WEEKS = 4
 
 def without_odd_days(days: Days) -> Days:
     """Leave out holidays, holes in the log and one-off rushes. Busy days stay: a plan has to live with those."""
-    for find, what in (
-        (_rare_openings, "with arrivals on a weekday that is mostly closed"),
-        (_missing, "with no arrivals, taken as closed or not logged"),
-        (_unusually_quiet, "with under half the usual arrivals, taken as holidays"),
-    ):
-        if (rows := find(days)).any():
-            note = f"The forecast leaves out {counted(rows.sum(), 'day')} {what}: {_listed(days, rows)}."
-            days = dataclasses.replace(days, seen=days.seen * ~rows[:, None], notes=(*days.notes, note))
-    notes, holes = list(days.notes), _holes(days)
-    if (rows := np.asarray(holes.any(axis=1))).any():
-        notes.append(
-            f"The forecast leaves out the empty hours of {counted(rows.sum(), 'day')}, taken as closed early, opened "
-            f"late or not logged: {_listed(days, rows)}."
-        )
-    days = dataclasses.replace(days, seen=days.seen * ~holes)
+    days = _leaving_out(days, _rare_openings(days), "{} with arrivals on a weekday that is mostly closed")
+    quiet, is_empty = _too_quiet(days), ~days.counts.any(axis=1, keepdims=True)
+    days = _leaving_out(days, quiet & is_empty, "{} with no arrivals, taken as closed or not logged")
+    days = _leaving_out(days, quiet & ~is_empty, "{} with under half the usual arrivals, taken as holidays")
+    days = _leaving_out(days, _holes(days), "the empty hours of {}, taken as closed early, opened late or not logged")
     counts = _without_rushes(days)
     if (rushes := np.argwhere(counts < days.counts)).size:
         when = some(f"{date_text(days.dates[row], days.dated)} {time_of_day(p * days.period)}" for row, p in rushes)
-        notes.append(f"The forecast does not expect the one-off rush of {when} again. The check and back-test keep it.")
-    return dataclasses.replace(days, counts=counts, notes=tuple(notes))
+        note = f"The forecast does not expect the one-off rush of {when} again. The check and back-test keep it."
+        days = dataclasses.replace(days, counts=counts, notes=(*days.notes, note))
+    return days
 
 
-def _listed(days: Days, rows: np.ndarray) -> str:
-    return some(date_text(date, days.dated) for date in days.dates[rows])
+def _leaving_out(days: Days, cells: np.ndarray, what: str) -> Days:
+    """``cells`` has a row for each date, of one column or one for each period. ``what`` has a place for their count."""
+    if not (dates := days.dates[cells.any(axis=1)]).size:
+        return days
+    listed = some(date_text(date, days.dated) for date in dates)
+    note = f"The forecast leaves out {what.format(counted(dates.size, 'day'))}: {listed}."
+    return dataclasses.replace(days, seen=days.seen * ~cells, notes=(*days.notes, note))
+
+
+def _usual(days: Days, values: np.ndarray) -> np.ndarray:
+    """For each date, the median of ``values`` on the nearest other working dates of its weekday, or else NaN."""
+    usual, working = np.full(values.shape, np.nan), days.whole & days.counts.any(axis=1)
+    for weekday in range(7):
+        rows = np.flatnonzero(days.weekdays == weekday)
+        for row in rows:
+            others = rows[working[rows] & (rows != row)]
+            place = np.searchsorted(others, row)
+            if others.size:
+                usual[row] = np.median(values[others[max(0, place - _NEARBY_WEEKS) : place + _NEARBY_WEEKS]], axis=0)
+    return usual
 
 
 def _rare_openings(days: Days) -> np.ndarray:
@@ -47,25 +59,30 @@ def _rare_openings(days: Days) -> np.ndarray:
     busy = volumes > SURELY_SOME
     in_logged_week = np.convolve(busy, np.ones(7))[3:-3] >= 3
     dates, opened, any_arrival = (np.bincount(weekdays, in_logged_week & rows, 7) for rows in (True, busy, volumes > 2))
-    return np.asarray(busy & ((opened > 0) & (4 * any_arrival <= dates))[weekdays])
+    return np.asarray(busy & ((opened > 0) & (4 * any_arrival <= dates))[weekdays])[:, None]
+
+
+def _too_quiet(days: Days) -> np.ndarray:
+    """Dates with under half the usual arrivals, beyond chance. A run of empty dates is judged as one."""
+    volumes = days.counts.sum(axis=1)
+    usual = np.nan_to_num(_usual(days, volumes))
+    known, run = days.whole & (usual > 0), np.cumsum(volumes > 0)
+    missing = (volumes == 0) & (np.bincount(run, usual * (volumes == 0))[run] > SURELY_SOME)
+    shortfall = np.log(np.maximum(usual, 0.5) / np.maximum(volumes, 0.5))
+    ordinary = np.abs(shortfall[known & (volumes > 0)])
+    limit = max(np.log(2), 4 * MEDIAN_TO_DEVIATION * np.median(ordinary)) if ordinary.size else np.inf
+    return np.asarray(known & (missing | ((shortfall > limit) & (usual - volumes > 4 * np.sqrt(usual)))))[:, None]
 
 
 def _holes(days: Days) -> np.ndarray:
-    """Hours on end with next to no arrivals, where the same weekday in nearby weeks has many."""
-    holes = np.zeros(days.counts.shape, bool)
-    used = days.seen.any(axis=1) & days.counts.any(axis=1)
-    for weekday in range(7):
-        rows = np.flatnonzero(used & (days.weekdays == weekday))
-        for place, row in enumerate(rows if rows.size > 1 else ()):
-            nearby = rows[max(0, place - _NEARBY_WEEKS) : place + _NEARBY_WEEKS + 1]
-            counts, usual = days.counts[row], np.median(days.counts[nearby[nearby != row]], axis=0)
-            usual *= days.seen[row]
-            for run in runs(counts <= usual / 20):
-                if run.size * days.period >= _SHORTEST_HOLE and usual[run].sum() > 3 * SURELY_SOME:
-                    holes[row, run] = usual[run] > 0
-            # The doors may have closed part-way through the period next to a hole.
-            holes[row] |= (np.roll(holes[row], 1) | np.roll(holes[row], -1)) & (counts < usual / 2)
-    return holes
+    """Hours on end with next to no arrivals, where there are usually many."""
+    holes, usual = np.zeros(days.counts.shape, bool), np.nan_to_num(_usual(days, days.counts)) * days.seen
+    for row, empty in enumerate(days.counts <= usual / 20):
+        for run in runs(empty):
+            if run.size * days.period >= _SHORTEST_HOLE and usual[row, run].sum() > 3 * SURELY_SOME:
+                holes[row, run] = usual[row, run] > 0
+    # The doors may have closed part-way through the period next to a hole.
+    return np.asarray(holes | (np.roll(holes, 1, axis=1) | np.roll(holes, -1, axis=1)) & (days.counts < usual / 2))
 
 
 def _without_rushes(days: Days) -> np.ndarray:
@@ -79,28 +96,3 @@ def _without_rushes(days: Days) -> np.ndarray:
     rush = repeated[:, None] & (second > 0) & (days.counts > 2 * second + 5)
     rush &= (4 * rush.sum(axis=1) <= np.count_nonzero(days.counts, axis=1))[:, None]
     return np.where(rush, second, days.counts)
-
-
-def _missing(days: Days) -> np.ndarray:
-    """Runs of empty dates too long to be chance, on weekdays that are otherwise open."""
-    volumes, weekdays = days.counts.sum(axis=1) * days.seen.any(axis=1), days.weekdays
-    usual = (np.bincount(weekdays, volumes, 7) / np.maximum(np.bincount(weekdays, volumes > 0, 7), 1))[weekdays]
-    empty = volumes == 0
-    run = np.cumsum(~empty)
-    return empty & days.seen.any(axis=1) & (usual > 0) & (np.bincount(run, usual * empty)[run] > SURELY_SOME)
-
-
-def _unusually_quiet(days: Days) -> np.ndarray:
-    volumes = days.counts.sum(axis=1)
-    candidates = days.whole & (volumes > 0)
-    usual = np.full(volumes.size, np.nan)
-    for weekday in range(7):
-        rows = np.flatnonzero(candidates & (days.weekdays == weekday))
-        if rows.size > 1:
-            usual[rows] = [np.median(volumes[rows[rows != row]]) for row in rows]
-    if np.isnan(usual).all():
-        return np.zeros(volumes.size, bool)
-    with np.errstate(divide="ignore"):
-        shortfall = np.log(usual / volumes)
-    spread = MEDIAN_TO_DEVIATION * np.nanmedian(np.abs(shortfall))
-    return (shortfall > max(np.log(2), 4 * spread)) & (usual - volumes > 4 * np.sqrt(usual))
