@@ -28,6 +28,9 @@ def plan(
         str | None, Option(metavar="N|FILE", help="The staffing during the log. [default: inferred]")
     ] = None,
     patience: Annotated[str | None, Option(metavar="TIME", help="A mean patience to assume, such as 5min.")] = None,
+    max_service: Annotated[
+        str | None, Option(metavar="TIME|none", help="Leave out the rows with a longer service, or keep them all.")
+    ] = None,
     while_closed: Annotated[
         str | None,
         Option(metavar="wait|lost", help="What becomes of work that comes while closed. [default: as logged]"),

@@ -1,6 +1,7 @@
 """What ``plan`` returns. Its fields are those of the JSON document."""
 
 import dataclasses
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,10 @@ import numpy as np
 from goliq_gym import PoolScenario
 from goliq_operations.planning.check.backtest import Backtest
 from goliq_operations.planning.check.verdict import Check
+from goliq_operations.planning.fit.closed_hours import LOST, WAIT
 from goliq_operations.planning.fit.customers import Customers
+from goliq_operations.planning.fit.forecast import over_week
+from goliq_operations.planning.fit.level import Level
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.fit.smoothing import runs
 from goliq_operations.planning.formatting import date_text, time_of_day
@@ -29,8 +33,17 @@ class KindOfDay:
 
 
 @dataclass(frozen=True)
+class ServiceMean:
+    """The mean service of those who arrive on these weekdays from ``start`` on, in seconds."""
+
+    weekdays: list[int]
+    start: str
+    mean: float
+
+
+@dataclass(frozen=True)
 class Fitted:
-    """What was read from the log, before any what-if. Times are in seconds."""
+    """What was read from the log, before any what-if. Times are in seconds, and arrivals are at ``level``."""
 
     log: str
     columns: dict[str, str]
@@ -42,6 +55,10 @@ class Fitted:
     period_cv: float
     service: dict[str, float]
     patience: dict[str, float | str]
+    service_means: list[ServiceMean]
+    level: Level
+    while_closed: str
+    time_zone: str | None
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,8 @@ class Plan:
     """A staffing plan with its evidence. Times are in seconds, and shares are of all arrivals.
 
     ``plan``, ``erlang_c`` and ``logged`` are rosters for one ``cycle``, "day" or "week", played on the same simulated
-    customers. ``backtest`` is None where ``no_backtest`` says why. ``warnings`` bear on trusting the plan; ``notes``
-    say what was assumed or left out.
+    customers; ``logged`` is None if the log cannot show its staffing. ``backtest`` is None where ``no_backtest`` says
+    why. ``warnings`` bear on trusting the plan; ``notes`` say what was assumed or left out.
     """
 
     goal: Goal
@@ -64,7 +81,7 @@ class Plan:
     check: Check
     plan: Roster
     erlang_c: Roster
-    logged: Roster
+    logged: Roster | None
     curve: list[CurvePoint]
     backtest: Backtest | None
     no_backtest: str | None
@@ -85,7 +102,7 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
     kinds = []
     for group in sorted(forecast.groups):
         arrivals = forecast.arrivals[group[0]]
-        spans = [(run[0], run[-1] + 1) for run in runs(arrivals > 0)]
+        spans = [(run[0], run[-1] + 1) for run in runs(forecast.is_open.reshape(-1, arrivals.size)[group[0]])]
         hours = [(time_of_day(start * forecast.period), time_of_day(end * forecast.period)) for start, end in spans]
         kinds.append(KindOfDay(sorted(group), float(arrivals.sum()), sorted(hours)))
     return Fitted(
@@ -102,6 +119,9 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
             "mean": float(services.mean()),
             "median": float(np.median(services)),
             "scv": float(services.var() / services.mean() ** 2),
+            "used": model.mean_service,
+            "wrap_up": customers.wrap_up,
+            "ringing": float(model.ring.mean()),
         },
         patience={
             "source": patience.source,
@@ -112,4 +132,21 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
             "tail_share": patience.tail_share,
             "tail_mean": patience.tail_mean,
         },
+        service_means=_service_means(model),
+        level=forecast.level,
+        while_closed=WAIT if forecast.backlog else LOST,
+        time_zone=customers.time_zone,
     )
+
+
+def _service_means(model: Model) -> list[ServiceMean]:
+    forecast = model.forecast
+    means, weekdays_with = model.mean_services.reshape(forecast.arrivals.shape), defaultdict(list)
+    for group in forecast.groups:
+        weekdays_with[tuple(means[group[0]])] += group
+    found = []
+    for row, weekdays in weekdays_with.items():
+        places = np.flatnonzero(over_week(forecast.arrivals)[weekdays].any(axis=0))
+        changes = places[np.diff(np.array(row)[places], prepend=0) != 0]
+        found += [ServiceMean(sorted(weekdays), time_of_day(p * forecast.period), float(row[p])) for p in changes]
+    return found

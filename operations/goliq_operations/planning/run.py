@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,14 +17,14 @@ from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
 from goliq_operations.planning.check.staffing import (
     MAX_SERVERS,
-    after_closing,
+    around_closings,
     given_staffing,
     infer_staffing,
     usual_roster,
 )
 from goliq_operations.planning.check.verdict import Check, check_model
 from goliq_operations.planning.fit.closed_hours import LOST, WAIT
-from goliq_operations.planning.fit.customers import Customers, read_customers
+from goliq_operations.planning.fit.customers import Customers, read_customers, with_estimates
 from goliq_operations.planning.fit.days import Days, count_days
 from goliq_operations.planning.fit.model import Assumptions, Model, fit_model
 from goliq_operations.planning.formatting import counted
@@ -58,6 +59,7 @@ class Request:
     reading: LogOptions
     left: str | Sequence[str] | None
     servers: int | PathLike | None
+    max_service: float | None
     assumed: Assumptions
     goal: Goal
     most: int
@@ -70,8 +72,9 @@ class Request:
 
 @dataclass(frozen=True)
 class _Fit:
-    """The log's customers, their counts with odd days still in, and the model before any what-if."""
+    """The log's customers, without and with estimates; their counts, odd days included; the model with no what-if."""
 
+    as_logged: Customers
     customers: Customers
     days: Days
     model: Model
@@ -84,7 +87,7 @@ class _Found:
     model: Model
     plan: Roster
     erlang_c: Roster
-    logged: Roster
+    logged: Roster | None
     simulated_cycles: int
     curve: list[CurvePoint]
     costs: Costs
@@ -97,6 +100,7 @@ def plan(
     left: str | Sequence[str] | None = None,
     servers: int | PathLike | None = None,
     patience: str | float | None = None,
+    max_service: str | float | None = None,
     while_closed: str | None = None,
     target: str | None = None,
     max_abandoned: str | float | None = None,
@@ -126,6 +130,8 @@ def plan(
             they are the rows with a wait and no service; "none" marks nobody.
         servers: The staffing during the log, as a number or a roster file. By default it is inferred.
         patience: A mean to assume for exponential patience, in place of measuring it.
+        max_service: Leave out the rows with a longer service. By default a few that hold much of the work are an
+            error; "none" keeps them.
         while_closed: Whether those who come while it is closed "wait" for the opening or are "lost". By default they
             wait if they did in the log, or if the target's time is longer than the closing.
         target: The share to answer within a time in every open period, or "none". By default "80%/20s", unless a
@@ -157,7 +163,8 @@ def plan(
         reading=LogOptions.of(reading),
         left=left,
         servers=servers,
-        assumed=Assumptions(_parse_patience(patience), while_closed, goal.within),
+        max_service=math.inf if max_service == "none" else _optional_time(max_service, "--max-service"),
+        assumed=Assumptions(_optional_time(patience, "--patience"), while_closed, goal.within),
         goal=goal,
         most=MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS),
         period=parse_period(period),
@@ -184,50 +191,52 @@ def plan(
         begin("searching")
         found = _search(request, fit.model.with_demand(request.demand), logged_roster, searcher, valuer)
         begin("back-testing")
-        backtest = run_backtest(fit.customers, fit.days, fit.model, request.assumed, backtester)
+        backtest = run_backtest(fit.as_logged, fit.days, fit.model, request.assumed, backtester)
         begin("reporting")
         return _report(request, fit, check, found, backtest, None if output is None else output.stage)
 
 
-def _parse_patience(patience: str | float | None) -> float | None:
-    return None if patience is None else check_number(parse_time(patience, "--patience"), "--patience", above=0)
+def _optional_time(value: str | float | None, flag: str) -> float | None:
+    return None if value is None else check_number(parse_time(value, flag), flag, above=0)
 
 
 def _fit(request: Request) -> _Fit:
-    customers = read_customers(request.log, request.reading, request.left)
+    as_logged = read_customers(request.log, request.reading, request.left, request.max_service)
+    customers = with_estimates(as_logged)
     days = count_days(customers.arrival, request.period, customers.dated, request.reading.closings)
     model = fit_model(customers, days, request.assumed)
     _check_size(model.with_demand(max(1, request.demand)), request.goal)
-    return _Fit(customers, days, model)
+    return _Fit(as_logged, customers, days, model)
 
 
-def _check(request: Request, fit: _Fit, planner: Planner) -> tuple[Check, np.ndarray]:
+def _check(request: Request, fit: _Fit, planner: Planner) -> tuple[Check, np.ndarray | None]:
     """The verdict, and the log's staffing as a roster."""
     customers, model, given = fit.customers, fit.model, request.servers is not None
     if request.servers is None:
         staffing = infer_staffing(customers, request.period)
     else:
-        staffing = after_closing(given_staffing(request.servers, customers, request.reading.date_order), model.forecast)
-    textbook = erlang_c_roster(model, request.goal)
-    check = check_model(customers, staffing, given, planner.sample(model, ROUGH), textbook, planner.rng)
-    return check, usual_roster(staffing, model.forecast)
+        staffing = given_staffing(request.servers, customers, request.reading.date_order)
+    staffing = around_closings(staffing, model.forecast)
+    return check_model(customers, model, staffing, given, planner), usual_roster(staffing, model.forecast)
 
 
-def _search(request: Request, model: Model, logged_roster: np.ndarray, searcher: Planner, valuer: Planner) -> _Found:
+def _search(
+    request: Request, model: Model, logged_roster: np.ndarray | None, searcher: Planner, valuer: Planner
+) -> _Found:
     """Find the roster, and play it and the alternatives on fresh customers."""
     goal, costs = request.goal, request.goal.costs
     best = searcher.best_roster(model)
     sample = valuer.sample(model)
-    rosters = [
-        evaluate_roster(roster, sample, goal, request.shrinkage)
-        for roster in (best, erlang_c_roster(model, goal), logged_roster)
-    ]
+    planned, erlang_c = (
+        evaluate_roster(roster, sample, goal, request.shrinkage) for roster in (best, erlang_c_roster(model, goal))
+    )
+    logged = None if logged_roster is None else evaluate_roster(logged_roster, sample, goal, request.shrinkage)
     cycles, sample = sample.cycles, valuer.sample(model, 2 * ROUGH)
     curve = [curve_point(share, roster, sample) for share, roster in searcher.curve_rosters(model).items()]
     if not (costs and costs.reward_service):
         implied = implied_costs(best, sample, costs.wage if costs else 1.0)
         costs = dataclasses.replace(implied, overtime=costs.overtime) if costs else implied
-    return _Found(model, rosters[0], rosters[1], rosters[2], cycles, curve, costs)
+    return _Found(model, planned, erlang_c, logged, cycles, curve, costs)
 
 
 def _report(
@@ -251,8 +260,8 @@ def _report(
         curve=found.curve,
         backtest=backtest,
         no_backtest=tested if isinstance(tested, str) else None,
-        warnings=warnings_about(fit.customers, fit.model, goal, check, backtest),
-        notes=notes_about(fit.customers, fit.model, check),
+        warnings=warnings_about(fit.customers, fit.model, goal, check, found.plan, backtest),
+        notes=notes_about(fit.customers, fit.model, goal, check),
         scenario=as_scenario(found.model, found.plan.servers, found.costs, goal.within, request.most, unit),
     )
     if folder is not None:

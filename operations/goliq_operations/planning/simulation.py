@@ -7,6 +7,8 @@ import numpy as np
 
 from goliq_gym.pool.visitors import Outcome, Visitors
 
+DAYS_TO_CLEAR = 8  # Staffing is laid this far past the last arrivals, for work that waits over a closing.
+
 
 class Staffing(NamedTuple):
     """``servers[j]`` are at work from ``starts[j]`` until the next start. The last stay until everyone is served.

@@ -11,7 +11,7 @@ from goliq_gym.support.files import PathLike
 from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.forecast import Forecast
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, MINUTE, WEEKDAYS, date_text
-from goliq_operations.planning.simulation import Staffing, latest_shift
+from goliq_operations.planning.simulation import DAYS_TO_CLEAR, Staffing, latest_shift
 from goliq_operations.tables.cells import Cells, ValueReader
 from goliq_operations.tables.faults import Column
 from goliq_operations.tables.options import ReadOptions
@@ -37,13 +37,13 @@ def infer_staffing(customers: Customers, period: int) -> Staffing:
     Where nobody who waited starts, all that is known is the most that were busy at once.
     """
     steps = math.ceil(period / _LONGEST_STEP)
-    first, last = customers.arrival[[0, -1]] // DAY * DAY
+    first, last = np.array([customers.arrival[0], np.max(customers.arrival + customers.queue_wait)]) // DAY * DAY
     edges = first + np.arange(((last + DAY - first) // period + 1) * steps) * (period / steps)
     servers, is_measured = _busy_by_step(customers, edges)
     by_period = np.repeat(_busy_by_step(customers, edges[::steps])[0], steps)
     servers = np.where(is_measured, servers, np.maximum(servers, by_period))
     # With no service and nobody waiting there is no evidence, and the last servers known stay.
-    gone = np.sort(customers.arrival + (0 if customers.wait is None else customers.wait))
+    gone = np.sort(customers.arrival + customers.queue_wait)
     queued = np.searchsorted(customers.arrival, edges + period / steps) > np.searchsorted(gone, edges)
     return Staffing(edges, servers[latest_shift(queued | (servers > 0))], at_least=~is_measured)
 
@@ -51,10 +51,10 @@ def infer_staffing(customers: Customers, period: int) -> Staffing:
 def _busy_by_step(customers: Customers, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The servers from each edge on, and whether someone who waited started service then."""
     served = ~customers.left
-    waits = np.zeros(served.sum()) if customers.wait is None else customers.wait[served]
+    waits = customers.queue_wait[served]
     starts = customers.arrival[served] + waits
     sorted_starts, ends = np.sort(starts), np.sort(starts + customers.service[served])
-    slack = _rounding(customers.service[served])
+    slack = min(uncertainty_of_times(customers), 0.05 * customers.service[served].mean() + customers.ring.mean())
 
     def busy_at(times: np.ndarray) -> np.ndarray:
         just_after = times + slack
@@ -67,17 +67,33 @@ def _busy_by_step(customers: Customers, edges: np.ndarray) -> tuple[np.ndarray, 
     return np.where(waiters > 0, np.floor(mean_busy + 0.5), peak).astype(int), waiters > 0
 
 
-def _rounding(services: np.ndarray) -> float:
-    """By how much a service may seem to overlap the next one at the same server, since times are rounded."""
-    step = next((step for step in (MINUTE, 1) if np.allclose(services / step, np.rint(services / step), 0, 1e-5)), 0.01)
-    return float(min(1.01 * step, 0.05 * services.mean()))
+def uncertainty_of_times(customers: Customers) -> float:
+    """By how much a service may seem to overlap the next at the same server, from rounded times and from ringing."""
+    columns = (
+        values[np.isfinite(values)]
+        for values in (customers.arrival, customers.wait, customers.service)
+        if values is not None and values.any()
+    )
+    steps = [
+        step
+        for values in columns
+        for step in (MINUTE, 1)
+        if np.allclose(values / step, np.rint(values / step), 0, 1e-5)
+    ]
+    return float(1.01 * max(steps, default=0.01) + customers.ring.mean())
 
 
-def after_closing(staffing: Staffing, forecast: Forecast) -> Staffing:
-    """Where a roster drops to nobody in closed hours, its last shift stays for those who are waiting."""
-    dates, seconds = np.divmod(staffing.starts.astype(int), DAY)
-    is_open = forecast.on(dates, forecast.is_open)[np.arange(dates.size), seconds // forecast.period]
-    kept = (staffing.servers > 0) | is_open
+def around_closings(staffing: Staffing, forecast: Forecast) -> Staffing:
+    """In closed hours, the last shift stays for those in line even if a roster drops to nobody. Or else nobody does."""
+    if not forecast.last_shift_stays:
+        first, last = forecast.days.dates[[0, -1]] * DAY
+        starts = np.union1d(staffing.starts, np.arange(first, last + DAYS_TO_CLEAR * DAY, forecast.period))
+        steps = np.maximum(np.searchsorted(staffing.starts, starts, side="right") - 1, 0)
+        at_least = None if staffing.at_least is None else staffing.at_least[steps]
+        return Staffing(starts, staffing.servers[steps] * forecast.at(starts, forecast.is_open), at_least)
+    if staffing.at_least is not None:
+        return staffing
+    kept = (staffing.servers > 0) | forecast.at(staffing.starts, forecast.is_open)
     kept[0] = True
     return Staffing(staffing.starts[kept], staffing.servers[kept])
 

@@ -1,21 +1,34 @@
 """Whether the model fits the log: its queue given the logged arrivals, and its arrivals themselves."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from goliq_operations.planning.check.log_replay import Daily, in_opening_hours, observed, replayed, roster_over
+from goliq_operations.planning.check.log_replay import (
+    Results,
+    is_planned_for,
+    observed,
+    parts_of_day,
+    replayed,
+    roster_over,
+)
+from goliq_operations.planning.check.unlogged_work import Pause, pause_between_services
 from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.formatting import DAY, MINUTE, date_text, duration, percent
-from goliq_operations.planning.search.sample import Sample
+from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, MINUTE, date_text, duration, percent, time_of_day
+from goliq_operations.planning.search.planner import ROUGH, Planner
+from goliq_operations.planning.search.rosters import erlang_c_roster
 from goliq_operations.planning.simulation import Figures, Staffing
 
 ABANDONED_TOLERANCE, WAIT_TOLERANCE, SERVICE_LEVEL_TOLERANCE = 0.025, 0.2, 0.075
+PART_OF_DAY_TOLERANCE = 0.1
 BURSTY_DISPERSION, BURSTY_PERIOD_CV = 1.5, 0.4
 FITS, MISFITS, UNCHECKED = "fits", "does not fit", "unchecked"
 _BLOCK = 30 * MINUTE
+_SMALLEST_PART, _FEWEST_DAYS = 0.05, 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,17 @@ class CheckedDay:
     """One date's figures in the log, and in its replay."""
 
     date: str
+    arrivals: int
+    observed: Figures
+    model: Figures
+
+
+@dataclass(frozen=True)
+class CheckedHours:
+    """The same for those who came in one part of the day, on all dates."""
+
+    start: str
+    end: str
     arrivals: int
     observed: Figures
     model: Figures
@@ -42,7 +66,8 @@ class ArrivalCheck:
 class Check:
     """``verdict`` is "fits", "does not fit" or "unchecked", and ``problems`` say why it does not fit.
 
-    ``staffing`` is "given", "inferred" from the waits, or the "peak" number in service.
+    ``staffing`` is "given", "inferred" from the waits, the "peak" number in service, or "unknown".
+    ``unchecked_because`` ends the sentence that says so.
     """
 
     verdict: str
@@ -52,26 +77,67 @@ class Check:
     model: Figures
     arrivals: ArrivalCheck
     days: list[CheckedDay]
+    hours: list[CheckedHours] = field(default_factory=list)
+    pause: Pause | None = None
+    unchecked_because: str = "no column of waits was found (name one with --wait)"
 
 
-def check_model(
-    customers: Customers, staffing: Staffing, given: bool, sample: Sample, roster: np.ndarray, rng: np.random.Generator
-) -> Check:
-    """``roster`` is any sensible one, on which the logged customers are compared with those of ``sample``."""
-    model, within = sample.model, sample.within
-    seen, modelled = observed(customers, within), replayed(customers, model, staffing, within, rng)
-    arrivals, problems = _check_arrivals(customers, sample, roster, rng)
-    problems += _disagreements(seen.total(), modelled.total(), model, given)
-    source = "given" if given else "inferred" if customers.anyone_waited else "peak"
-    verdict = MISFITS if problems else FITS if customers.anyone_waited else UNCHECKED
-    days = [
-        CheckedDay(date_text(date, customers.dated), int(count), *figures)
-        for date, count, *figures in zip(seen.dates, seen.arrivals, seen.by_day(), modelled.by_day(), strict=True)
-    ]
-    return Check(verdict, problems, source, seen.total(), modelled.total(), arrivals, days)
+def check_model(customers: Customers, model: Model, staffing: Staffing, given: bool, planner: Planner) -> Check:
+    """``staffing`` is the log's, which the user has ``given`` or not."""
+    model, goal = model.over_the_log(), planner.goal
+    seen, modelled = observed(customers, model.forecast, goal), replayed(customers, model, staffing, goal, planner.rng)
+    arrivals, problems = check_arrivals(customers, model, planner)
+    differences = _disagreements(seen.total(), modelled.total(), model)
+    if not differences and (part := _worst_part(seen, modelled.answered, model.forecast.period)):
+        differences = [f"{part.hours}, {percent(part.model)} are in time against {percent(part.log)}"]
+    if differences:
+        cause = (
+            "Check that --servers counts those really at work, and that the service times include all after-call work."
+            if given
+            else "If you know the staffing, give it with --servers."
+        )
+        problems.append(f"The replay differs from the log: {'; '.join(differences)}. {cause}")
+
+    by_day = zip(seen.dates, seen.arrivals.sum(axis=1), seen.by_day(), modelled.by_day(), strict=True)
+    times = itertools.pairwise(map(time_of_day, [*parts_of_day(model.forecast.period), DAY]))
+    by_part = zip(times, seen.arrivals.sum(axis=0), seen.by_part(), modelled.by_part(), strict=True)
+    return Check(
+        verdict=MISFITS if problems else FITS if customers.anyone_waited else UNCHECKED,
+        problems=problems,
+        staffing="given" if given else "inferred" if customers.anyone_waited else "peak",
+        observed=seen.total(),
+        model=modelled.total(),
+        arrivals=arrivals,
+        days=[CheckedDay(date_text(date, customers.dated), int(count), *figures) for date, count, *figures in by_day],
+        hours=[CheckedHours(*span, int(count), *figures) for span, count, *figures in by_part if count],
+        pause=pause_between_services(customers),
+        **({} if customers.wait is None else {"unchecked_because": "nobody in the log waited"}),
+    )
 
 
-def _disagreements(seen: Figures, modelled: Figures, model: Model, given: bool) -> list[str]:
+class _Difference(NamedTuple):
+    hours: str
+    log: float
+    model: float
+
+
+def _worst_part(log: Results, expected: np.ndarray, period: int) -> _Difference | None:
+    """The part of the day in which the numbers ``expected`` to be in time are furthest off, if that is beyond chance.
+
+    Errors at different hours can cancel in the day's total.
+    """
+    offered, residuals = log.offered.sum(axis=0), log.answered - expected
+    gaps = residuals.sum(axis=0) / np.maximum(offered, 1)
+    errors = np.sqrt(np.sum((residuals - gaps * log.offered) ** 2, axis=0)) / np.maximum(offered, 1)
+    is_judged = (offered >= _SMALLEST_PART * offered.sum()) & (np.count_nonzero(log.offered, axis=0) >= _FEWEST_DAYS)
+    if not (off := is_judged & (np.abs(gaps) > np.maximum(PART_OF_DAY_TOLERANCE, 4 * errors))).any():
+        return None
+    part, edges = int(np.argmax(np.where(off, np.abs(gaps), 0))), [*parts_of_day(period), DAY]
+    found = log.answered[:, part].sum() / offered[part]
+    return _Difference(f"from {time_of_day(edges[part])} to {time_of_day(edges[part + 1])}", found, found - gaps[part])
+
+
+def _disagreements(seen: Figures, modelled: Figures, model: Model) -> list[str]:
     """A comparison with NaN is false, so what the log does not record raises no problem."""
     slack = max(WAIT_TOLERANCE * seen.mean_wait, 0.02 * model.mean_service)
     differences = []
@@ -81,24 +147,16 @@ def _disagreements(seen: Figures, modelled: Figures, model: Model, given: bool) 
         differences.append(f"the mean wait is {duration(modelled.mean_wait)} against {duration(seen.mean_wait)}")
     if abs(modelled.service_level - seen.service_level) > SERVICE_LEVEL_TOLERANCE:
         differences.append(f"{percent(modelled.service_level)} are in time against {percent(seen.service_level)}")
-    if not differences:
-        return []
-    cause = (
-        "Check that --servers counts those really at work, not those on a break or off sick."
-        if given
-        else "If you know the staffing, give it with --servers."
-    )
-    return [f"The replay differs from the log: {'; '.join(differences)}. {cause}"]
+    return differences
 
 
-def _check_arrivals(
-    customers: Customers, sample: Sample, roster: np.ndarray, rng: np.random.Generator
-) -> tuple[ArrivalCheck, list[str]]:
-    forecast, problems = sample.model.forecast, []
+def check_arrivals(customers: Customers, model: Model, planner: Planner) -> tuple[ArrivalCheck, list[str]]:
+    """Whether the model's customers are like the log's, with a sentence for each way in which they are not."""
+    forecast, problems = model.forecast, []
     days = forecast.days
     ordinary = np.isin(customers.arrival // DAY, days.dates[days.seen.any(axis=1)])
-    customers = customers.only(ordinary & in_opening_hours(customers, forecast))
-    dispersion, error = _dispersion(customers.arrival, sample.model)
+    customers = customers.only(ordinary & is_planned_for(customers, forecast))
+    dispersion, error = _dispersion(customers.arrival, model)
     clustered = dispersion > max(BURSTY_DISPERSION, 1 + 4 * error)
     if clustered:
         problems.append(
@@ -112,21 +170,31 @@ def _check_arrivals(
         )
     bursty = bool(problems)
 
-    logged = replayed(customers, sample.model, roster_over(customers, forecast, roster), sample.within, rng)
-    tally = sample.play(roster)
-    found, drawn = logged.total().service_level, float(tally.per_customer(tally.answered).value)
-    if abs(found - drawn) > max(SERVICE_LEVEL_TOLERANCE, 2 * _error_over_days(logged)):
+    # Any sensible roster will do to compare the two kinds of customers.
+    roster = erlang_c_roster(model, planner.goal)
+    logged = replayed(customers, model, roster_over(customers, forecast, roster), planner.goal, planner.rng)
+    tally = planner.sample(model, ROUGH).play(roster)
+    answered, offered = (sums.sum(axis=0) for sums in (tally.answered, tally.arrivals))
+    overall = _Difference("over the day", logged.total().service_level, float(answered.sum() / offered.sum()))
+    difference: _Difference | None = overall
+    if abs(overall.log - overall.model) <= max(SERVICE_LEVEL_TOLERANCE, 2 * _error_over_days(logged)):
+        edges = parts_of_day(forecast.period) // forecast.period
+        shares = np.add.reduceat(answered, edges, axis=1) / np.maximum(np.add.reduceat(offered, edges, axis=1), 1)
+        expected = shares[(logged.dates + FIRST_WEEKDAY) % len(shares)] * logged.offered
+        # With a backlog the model books customers by when they join the line, so its hours are not the log's.
+        difference = None if forecast.backlog else _worst_part(logged, expected, forecast.period)
+    if difference:
         problems.append(
-            f"The model's customers are unlike the log's: one roster answers {percent(drawn)} of the model's in "
-            f"time, and {percent(found)} of the log's. Arrivals may cluster or be booked, or service times may "
-            "change with the hour."
+            f"The model's customers are unlike the log's: {difference.hours}, one roster answers "
+            f"{percent(difference.model)} of the model's in time, and {percent(difference.log)} of the log's. "
+            "Arrivals may cluster, be booked or peak within a period; a shorter --period may help."
         )
-    return ArrivalCheck(dispersion, bursty, found, drawn), problems
+    return ArrivalCheck(dispersion, bursty, overall.log, overall.model), problems
 
 
-def _error_over_days(daily: Daily) -> float:
-    residuals = daily.sums[2] - daily.total().service_level * daily.arrivals
-    return float(np.sqrt(np.sum(residuals**2)) / daily.arrivals.sum())
+def _error_over_days(results: Results) -> float:
+    residuals = np.sum(results.answered - results.total().service_level * results.offered, axis=1)
+    return float(np.sqrt(np.sum(residuals**2)) / results.offered.sum())
 
 
 def _dispersion(arrivals: np.ndarray, model: Model) -> tuple[float, float]:

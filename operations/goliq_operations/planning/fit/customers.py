@@ -1,84 +1,10 @@
 """The customers of a log who joined the queue, with what is assumed about the rest."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
-
-from goliq_gym.support.files import PathLike
-from goliq_operations.logs.options import LogOptions, Needs
-from goliq_operations.logs.service_log import ServiceLog, read_log
-from goliq_operations.planning.fit.patience import (
-    never_joined,
-    waited_in_vain,
-    waits_of,
-    with_leavers_waits,
-)
-from goliq_operations.planning.fit.services import zeros_are_rounding
-from goliq_operations.planning.formatting import DAY, HOUR, counted, duration
-from goliq_operations.tables.cells import CLOCK
-from goliq_operations.tables.table import naming
-
-MAX_DAYS = 3660
-FEWEST_SERVED = 30
-# The first and last arrivals of a whole day lie a little inside it.
-_SHORTEST_SPAN = 23 * HOUR
-_FAR = 28 * DAY
-_NEEDS = Needs(waits=True, optional=("service", "start", "end"), for_plan=True)
-
-
-@dataclass(frozen=True)
-class Customers:
-    """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none.
-
-    ``unexplained`` is the share of rows left out for having no service. ``implied_patience`` is the mean that the
-    leavers' waits were estimated with, if the log lacks them.
-    """
-
-    arrival: np.ndarray
-    service: np.ndarray
-    wait: np.ndarray | None
-    left: np.ndarray
-    dated: bool
-    columns: dict[str, str]
-    notes: tuple[str, ...]
-    unexplained: float = 0.0
-    implied_patience: float | None = None
-    ring: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
-
-    @property
-    def anyone_waited(self) -> bool:
-        """A column of nothing but zeros says no more than no column."""
-        return self.wait is not None and bool(self.wait.any())
-
-    def only(self, rows: np.ndarray) -> "Customers":
-        """These rows, given as a mask or as positions."""
-        wait = None if self.wait is None else self.wait[rows]
-        return dataclasses.replace(
-            self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows]
-        )
-
-    def without(self, rows: np.ndarray, noun: str, why: str) -> "Customers":
-        """Leave out the rows of a mask, with a note of how many and why."""
-        if not rows.any():
-            return self
-        return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
-
-    def noting(self, note: str) -> "Customers":
-        """With one more note for the reader."""
-        return dataclasses.replace(self, notes=(*self.notes, note))
-
-
-def read_customers(path: PathLike, options: LogOptions, left: str | Sequence[str] | None) -> Customers:
-    """``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
-    conditions = [left] if isinstance(left, str) else list(left or ())
-    marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
-    options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
-    log = read_log(path, options, _NEEDS, marks)
-    dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
-    with naming(path):
-        return _usable(_all_rows(log, is_marked=bool(conditions), guess_leavers=not (conditions or dropped)))
+        customers = _all_rows(log, is_marked=bool(conditions), guess_leavers=not (conditions or dropped))
+        if options.wait == "none":
+            customers = customers.noting("The log has no waits, as --wait none says.")
+        return _usable(customers, max_service)
 
 
 def _all_rows(log: ServiceLog, is_marked: bool, guess_leavers: bool) -> Customers:
@@ -100,7 +26,7 @@ def _all_rows(log: ServiceLog, is_marked: bool, guess_leavers: bool) -> Customer
     return customers.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
 
 
-def _usable(customers: Customers) -> Customers:
+def _usable(customers: Customers, max_service: float | None) -> Customers:
     customers = customers.without(_far_from_the_rest(customers.arrival), "row", "dated weeks away from all the others.")
     unserved = ~(customers.left | (customers.service > 0))
     if (zeros := customers.service == 0).sum() > 0.01 * zeros.size and zeros_are_rounding(customers.service):
@@ -116,9 +42,45 @@ def _usable(customers: Customers) -> Customers:
             raise ValueError("most waits are missing; fill in 0 where nobody waited, or plan without them: --wait none")
         untimed = customers.left & (2 * np.sum(unknown & customers.left) > customers.left.sum())
         customers = customers.without(unknown & ~untimed, "row", "with no waiting time.")
-        customers = _with_leavers_timed(customers) if untimed.any() else _without_outsiders(customers)
+    if max_service is None:
+        _refuse_impossible_services(customers.service)
+    else:
+        too_long = customers.service > max_service
+        customers = customers.without(too_long, "row", f"with a service of over {duration(max_service)}.")
     _check_size(customers)
     return customers
+
+
+def _refuse_impossible_services(service: np.ndarray) -> None:
+    if not (service > 0).any() or not (far := far_too_long(service)).any():
+        return
+    if (share := service[far].sum() / np.nansum(service)) > _SHARE_OF_WORK_TO_STOP:
+        raise ValueError(
+            f"{counted(far.sum(), 'row')} of {far.size:,}, with services of {duration(service[far].min())} or more, "
+            f"hold {percent(share, 0)} of all the work, where half of all take under {duration(np.nanmedian(service))}"
+            f". If their times or dates are wrong, leave them out with --max-service {limit_below(service, far)}; "
+            "if they are right, say --max-service none"
+        )
+
+
+def limit_below(service: np.ndarray, far: np.ndarray) -> str:
+    """A round value for --max-service that parts the ``far`` services from the others."""
+    longest = np.nanmax(service[~far])
+    for name, seconds in ("h", HOUR), ("min", MINUTE):
+        if (count := math.ceil(longest / seconds)) * seconds < service[far].min():
+            return f"{count}{name}"
+    return f"{math.ceil(longest)}s"
+
+
+def with_estimates(customers: Customers) -> Customers:
+    """Add what only the rows together show: the ringing, who never joined the line, and how long leavers waited."""
+    if customers.wait is None:
+        return customers
+    served, untimed = ~customers.left, np.isnan(customers.wait).any()
+    free_waits = waits_with_a_server_free(customers.arrival[served], customers.wait[served], customers.service[served])
+    customers = dataclasses.replace(customers, ring=ring_table(free_waits, float(np.nanmean(customers.service))))
+    customers = dataclasses.replace(customers, service=customers.service + (customers.wait - customers.queue_wait))
+    return _with_leavers_timed(customers) if untimed else _without_outsiders(customers)
 
 
 def _with_leavers_timed(customers: Customers) -> Customers:
@@ -132,11 +94,9 @@ def _with_leavers_timed(customers: Customers) -> Customers:
 
 
 def _without_outsiders(customers: Customers) -> Customers:
-    outsiders = (
-        np.zeros_like(customers.left) if customers.wait is None else never_joined(customers.wait, customers.left)
-    )
     why = "who left with no wait, whether or not there was a queue, and so never joined it."
-    return customers.without(outsiders, "customer", why)
+    waits = np.where(customers.left, customers.wait, customers.queue_wait)
+    return customers.without(never_joined(waits, customers.left), "customer", why)
 
 
 def _arrivals(log: ServiceLog) -> np.ndarray:

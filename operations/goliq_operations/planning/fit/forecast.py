@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from goliq_operations.planning.fit.days import SURELY_SOME, Days
+from goliq_operations.planning.fit.level import Level, recent_level
 from goliq_operations.planning.fit.odd_days import without_odd_days
 from goliq_operations.planning.fit.smoothing import open_periods, smooth_rates
 from goliq_operations.planning.fit.weekdays import Group, group_weekdays
@@ -25,6 +26,7 @@ class Forecast:
 
     ``day_cv`` is the coefficient of variation of a whole day's rate, and ``period_cv`` that of a period's rate
     within its day. ``groups`` are the weekdays that share a row's values. ``days`` is the evidence.
+    It is for the coming week, at ``level``. Around the log's plain average, days vary by ``day_cv_in_log``.
 
     As a rule the closed periods are those without arrivals. Where work comes in while closed and waits,
     ``opening_hours`` marks the open ones, in the shape of ``arrivals``. Unless ``last_shift_stays``, those who are in
@@ -37,6 +39,8 @@ class Forecast:
     groups: list[Group]
     days: Days
     notes: list[str]
+    level: Level = dataclasses.field(default_factory=Level)
+    day_cv_in_log: float = 0.0
     opening_hours: np.ndarray | None = None
     last_shift_stays: bool = True
 
@@ -77,6 +81,13 @@ class Forecast:
         """How far a period's rate strays from the forecast, for both reasons together."""
         return min(MAX_VARIATION, math.sqrt((1 + self.day_cv**2) * (1 + self.period_cv**2) - 1))
 
+    def over_the_log(self) -> "Forecast":
+        """For the days that were logged, in place of the coming week."""
+        if not self.level.moves:
+            return self
+        arrivals = self.arrivals / self.level.factor
+        return dataclasses.replace(self, arrivals=arrivals, day_cv=self.day_cv_in_log, level=Level())
+
     def on(self, dates: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Lay ``values``, one for each period of the cycle, over these dates: a row for each."""
         return np.asarray(values.reshape(self.arrivals.shape)[(dates + FIRST_WEEKDAY) % len(self.arrivals)])
@@ -102,7 +113,7 @@ def over_week(values: np.ndarray) -> np.ndarray:
 
 
 def fit_forecast(days: Days) -> Forecast:
-    """Set odd days aside, group the weekdays, smooth each group's rates, and measure what varies beyond them."""
+    """Set odd days aside, group the weekdays, smooth each group's rates, and find their level and variation."""
     days = without_odd_days(days)
     notes, working, logged = list(days.notes), _working_weekdays(days), set(days.weekdays.tolist())
     shapes = group_weekdays(days, working)
@@ -110,7 +121,9 @@ def fit_forecast(days: Days) -> Forecast:
     for groups in shapes:
         for group, rates in zip(groups, _rates(days, groups), strict=True):
             arrivals[list(group)] = rates
-    day_cv, period_cv = _variation(days, arrivals[days.weekdays], groups := [g for shape in shapes for g in shape])
+    groups, expected = [group for shape in shapes for group in shape], arrivals[days.weekdays]
+    day_cv_in_log, period_cv = _variation(days, expected, groups)
+    level, day_cv = _coming_week(days, expected, groups)
 
     unseen = ", ".join(name for day, name in enumerate(WEEKDAYS) if day not in logged) if days.dated else ""
     if len(groups) == 1 and logged == set(working):
@@ -118,7 +131,16 @@ def fit_forecast(days: Days) -> Forecast:
         notes += [f"The log has no {unseen}. The plan is for days like those in the log."] if unseen else []
     elif unseen:
         notes.append(f"The log has no {unseen}, so the plan has none.")
-    return Forecast(arrivals, day_cv, period_cv, groups, days, notes)
+    day_cv = day_cv if level.moves else day_cv_in_log
+    return Forecast(level.factor * arrivals, day_cv, period_cv, groups, days, notes, level, day_cv_in_log)
+
+
+def _coming_week(days: Days, expected: np.ndarray, groups: list[Group]) -> tuple[Level, float]:
+    """The level, from the last year's whole days, and how much those vary around it."""
+    rows = np.flatnonzero(days.whole & expected.any(axis=1))[-364:]
+    days, expected = days.only(rows), expected[rows]
+    level, around = recent_level(days.dates, np.sum(days.counts * (expected > 0), axis=1), expected.sum(axis=1))
+    return level, _variation(days, expected * around[:, None], groups)[0] if level.moves else 0.0
 
 
 def _working_weekdays(days: Days) -> list[int]:

@@ -56,6 +56,10 @@ class Model:
         factors = over_week(np.broadcast_to(self.service_factors, self.forecast.arrivals.shape))
         return dataclasses.replace(self, forecast=self.forecast.as_week(groups), service_factors=factors)
 
+    def over_the_log(self) -> "Model":
+        """The system on the days that were logged, in place of the coming week."""
+        return dataclasses.replace(self, forecast=self.forecast.over_the_log())
+
     def with_demand(self, factor: float) -> "Model":
         """The same system with all arrivals multiplied by ``factor``."""
         forecast = dataclasses.replace(self.forecast, arrivals=factor * self.forecast.arrivals)

@@ -11,6 +11,7 @@ TABLE_SIZE = 1000
 # What one more mean must gain in twice the log likelihood. Chance then splits about one day in a hundred.
 _GAIN_OF_A_SPLIT = 14.0
 _FEWEST_FOR_A_MEAN = 30
+_MANY_MEDIANS, _FEW_ROWS = 50, 0.03
 
 
 def service_table(services: np.ndarray) -> np.ndarray:
@@ -89,3 +90,10 @@ def _like_weekdays(ratios: np.ndarray, dates: np.ndarray, weekdays: np.ndarray) 
     groups = sorted(merge_alike([(day,) for day in known], distance), key=len)
     groups[-1] += tuple(day for day in range(7) if day not in known)
     return groups
+
+
+def far_too_long(services: np.ndarray) -> np.ndarray:
+    """A few services that lie far beyond all the others, as when a day and a month were swapped. NaN is no service."""
+    low, median, high = np.quantile(services[services > 0], [0.25, 0.5, 0.75])
+    far = services > max(high * (high / low) ** 3, _MANY_MEDIANS * median)
+    return np.asarray(far & (far.sum() <= max(3, _FEW_ROWS * far.size)))

@@ -3,27 +3,78 @@
 import numpy as np
 
 from goliq_operations.planning.check.backtest import Backtest
-from goliq_operations.planning.check.log_replay import in_opening_hours
+from goliq_operations.planning.check.log_replay import is_planned_for
 from goliq_operations.planning.check.verdict import Check
-from goliq_operations.planning.fit.customers import Customers
+from goliq_operations.planning.fit.closed_hours import uncounted_closings
+from goliq_operations.planning.fit.customers import Customers, limit_below
 from goliq_operations.planning.fit.model import Model
+from goliq_operations.planning.fit.ringing import waits_with_a_server_free
+from goliq_operations.planning.fit.services import far_too_long
 from goliq_operations.planning.formatting import counted, duration, percent
 from goliq_operations.planning.goal import Goal
+from goliq_operations.planning.report.text import promise_and_delivery
+from goliq_operations.planning.search.evaluation import Roster
 
 _FEW_LEAVERS, _FEW_DAYS, _FEW_PERIODS = 50, 5, 6
-_NOTABLE_TREND, _NOTABLE_SHARE = 0.15, 0.02
+_NOTABLE_SHARE, _HIGH_OCCUPANCY = 0.02, 0.9
 
 
 def warnings_about(
-    customers: Customers, model: Model, goal: Goal, check: Check, backtest: Backtest | None
+    customers: Customers, model: Model, goal: Goal, check: Check, plan: Roster, backtest: Backtest | None
 ) -> list[str]:
     """Reasons to trust the plan less, as sentences."""
-    forecast, warnings = model.forecast, list(check.problems)
+    warnings = list(check.problems)
     if backtest and not backtest.held:
         warnings.append(
-            f"In the back-test a plan promised {percent(backtest.promised.service_level)} in time and delivered "
-            f"{percent(backtest.delivered.service_level)}. The later days were unlike the earlier ones; allow a margin."
+            f"In the back-test a plan {promise_and_delivery(backtest, goal, backtest.broken)}. The later days were "
+            "unlike the earlier ones; allow a margin."
         )
+    if plan.occupancy > _HIGH_OCCUPANCY and model.forecast.last_shift_stays:
+        warnings.append(
+            f"Occupancy is {percent(plan.occupancy)}. Few people keep that up, and a small error in the forecast then "
+            "costs much service. To leave room, add --max-occupancy 85%."
+        )
+    if goal.max_abandoned is not None and model.patience.source == "unlimited":
+        warnings.append("--max-abandoned has no effect, since nobody leaves; add --left COL=VALUE or --patience.")
+    return [*warnings, *_doubts_about_services(customers, check), *_doubts_about_arrivals(customers, model, goal)]
+
+
+def _doubts_about_services(customers: Customers, check: Check) -> list[str]:
+    warnings, served = [], customers.only(~customers.left)
+    if (pause := check.pause) and pause.material and pause.by_server:
+        warnings.append(
+            f"While customers waited, a server paused for {duration(pause.seconds)} between one and the next, which is "
+            f"{percent(pause.seconds / served.service.mean(), 0)} of a service. If that is after-call work, the plan "
+            f"has too few servers; count it with --wrap-up {pause.seconds + customers.wrap_up:.0f}s."
+        )
+    elif pause and pause.material:
+        warnings.append(
+            f"While customers waited, servers paused for at least {duration(pause.seconds)} between one and the next. "
+            "If that is after-call work, the plan has too few servers. Count it with --wrap-up COL|TIME, or have it "
+            "measured with --server COL."
+        )
+    far = far_too_long(served.service)
+    if (share := served.service[far].sum() / served.service.sum()) > _NOTABLE_SHARE:
+        shortest = duration(served.service[far].min())
+        which = (
+            f"One service of {shortest} is" if far.sum() == 1 else f"{far.sum():,} services of {shortest} or more are"
+        )
+        warnings.append(
+            f"{which} {percent(share)} of all the work. If that is an error in the log, add "
+            f"--max-service {limit_below(served.service, far)}."
+        )
+    if served.wait is not None:
+        floor = float(np.quantile(waits_with_a_server_free(served.arrival, served.wait, served.service), 0.25))
+        if floor > served.ring.max():
+            warnings.append(
+                f"Even of those who found a server free, most waited {duration(floor)} or more, as for a menu or a "
+                "triage. The plan's waits leave that out, and no staffing shortens it."
+            )
+    return warnings
+
+
+def _doubts_about_arrivals(customers: Customers, model: Model, goal: Goal) -> list[str]:
+    forecast, warnings = model.forecast, []
     days = forecast.days
     if (evidence := int((days.counts * days.seen).any(axis=1).sum())) < _FEW_DAYS:
         warnings.append(f"The forecast rests on {counted(evidence, 'day')}, too few to tell how days vary.")
@@ -33,46 +84,54 @@ def warnings_about(
             f"A day has at most {counted(longest_day, 'open period')}. Arrivals are taken to be spread evenly over "
             "each, which hides its peaks, so try a shorter --period."
         )
-    if abs(trend := _recent_level(model) - 1) > _NOTABLE_TREND:
+    if (outside := float(np.mean(~is_planned_for(customers, forecast)))) > _NOTABLE_SHARE:
         warnings.append(
-            f"The last quarter of the log had {percent(abs(trend), 0)} {'more' if trend > 0 else 'fewer'} arrivals "
-            "than the forecast, which is an average of all of it. If that lasts, keep only recent days with --where."
+            f"The plan does not serve the {percent(outside)} of customers who come while it is closed. If they wait "
+            "for the opening, add --while-closed wait."
+        )
+    overnight = forecast.arrivals.ravel()[~forecast.is_open].sum() / forecast.arrivals.sum()
+    if overnight > 5 * _NOTABLE_SHARE and goal.share and goal.within < forecast.period:
+        warnings.append(
+            f"{percent(overnight, 0)} of the work comes while it is closed, and the target makes it all due within "
+            f"{duration(goal.within)} of opening. For work that can wait, ask for a target such as 90%/24h."
         )
     if customers.unexplained > _NOTABLE_SHARE:
         warnings.append(
             f"The plan does not count the {percent(customers.unexplained)} of rows that have no service. If those "
             "customers gave up waiting, mark them with --left COL=VALUE."
         )
-    services = customers.service[~customers.left]
-    if services.max() > max(100 * services.mean(), 0.01 * services.sum()):
-        warnings.append(
-            f"One service of {duration(services.max())} is {percent(services.max() / services.sum())} of all the work. "
-            "If it is an error in the log, drop its row with --skip."
-        )
-    if goal.max_abandoned is not None and model.patience.source == "unlimited":
-        warnings.append("--max-abandoned has no effect, since nobody leaves; add --left COL=VALUE or --patience.")
     return warnings
 
 
-def _recent_level(model: Model) -> float:
-    """Arrivals over their forecast in the last quarter of the days, or 1 if the difference could be chance."""
-    forecast, days = model.forecast, model.forecast.days
-    expected = forecast.on(days.dates, forecast.arrivals).sum(axis=1)
-    rows = np.flatnonzero(days.whole & (expected > 0))
-    if (rows := rows[rows.size - rows.size // 4 :]).size < _FEW_DAYS:
-        return 1.0
-    found, expected = days.counts[rows].sum(), expected[rows]
-    error = np.sqrt(np.sum(expected + (forecast.day_cv * expected) ** 2))
-    return float(found / expected.sum()) if abs(found - expected.sum()) > 2.5 * error else 1.0
-
-
-def notes_about(customers: Customers, model: Model, check: Check) -> list[str]:
+def notes_about(customers: Customers, model: Model, goal: Goal, check: Check) -> list[str]:
     """What was assumed, guessed or left out, as sentences."""
-    patience, notes = model.patience, []
-    if not customers.anyone_waited:
+    forecast, patience, notes = model.forecast, model.patience, []
+    if customers.time_zone == "UTC":
         notes.append(
-            "The log has no waits, so the model's waits cannot be checked. Each service is taken to have started on "
-            "arrival; if customers queued or were turned away, true demand is peakier than the log shows."
+            "The log's times are in UTC, and so is the roster. For local times, and the right hours across a change "
+            "of the clocks, add --time-zone NAME, such as America/New_York."
+        )
+    if check.staffing == "peak":
+        notes.append(
+            "With no waits to go by, each service is taken to have started on arrival. If customers queued or were "
+            "turned away, true demand is peakier than the log shows."
+        )
+    if model.ring.any():
+        notes.append(
+            f"Even with a server free, customers waited {duration(model.ring.mean())} on average. That is taken as "
+            "ringing, and counts in both the waits and the servers' time."
+        )
+    if check.pause and check.pause.by_server and not check.pause.material:
+        notes.append(
+            f"While customers waited, a server paused for {duration(check.pause.seconds)} between one and the next. "
+            "That is not counted as work."
+        )
+    if forecast.backlog:
+        clock = " The target's clock stops in closings that are longer than its time."
+        notes.append(
+            "Those who come while it is closed wait for the opening"
+            f"{'' if forecast.last_shift_stays else ', and so do those in line at closing'}; --while-closed lost "
+            f"leaves them out.{clock * bool(uncounted_closings(forecast, goal.within))}"
         )
     if patience.source == "unlimited":
         notes.append(
@@ -92,10 +151,10 @@ def notes_about(customers: Customers, model: Model, check: Check) -> list[str]:
         )
     elif check.staffing == "peak":
         notes.append(
-            "With no waits to go by, the logged staffing is inferred as the most in service at once, on the same days. "
-            "The true one was at least that; give it with --servers."
+            "The logged staffing is inferred as the most in service at once. The true one was at least that; give it "
+            "with --servers."
         )
-    if outside := int(np.sum(~in_opening_hours(customers, model.forecast))):
+    if outside := int(np.sum(~is_planned_for(customers, model.forecast))):
         share = percent(outside / customers.arrival.size, 2)
         notes.append(
             f"Outside opening hours the plan has nobody, and the log has {counted(outside, 'arrival')} ({share})."

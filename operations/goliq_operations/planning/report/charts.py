@@ -58,12 +58,14 @@ def _roster(result: Plan, model: Model) -> Figure:
     shape = model.forecast.arrivals.shape
     figure, panels = _panels(model, 1.7)
     edges = np.arange(shape[1] + 1) * result.period / HOUR
-    best, erlang, logged = (roster.servers.reshape(shape) for roster in (result.plan, result.erlang_c, result.logged))
+    best, erlang = (roster.servers.reshape(shape) for roster in (result.plan, result.erlang_c))
+    logged = result.logged.servers.reshape(shape) if result.logged else np.zeros(shape)
     for panel, group, row in panels:
         panel.stairs(best[row], edges, fill=True, color=_PLAN, alpha=0.45, label="This plan")
         panel.stairs(erlang[row], edges, color=_ERLANG, linewidth=1.2, label="Erlang C")
-        usual = logged[list(group) if len(logged) > 1 else [0]].mean(axis=0)
-        panel.stairs(usual, edges, color=_LOGGED, linestyle=":", linewidth=1.3, label="Logged staffing")
+        if result.logged:
+            usual = logged[list(group) if len(logged) > 1 else [0]].mean(axis=0)
+            panel.stairs(usual, edges, color=_LOGGED, linestyle=":", linewidth=1.3, label="Logged staffing")
         panel.set(ylabel="servers", ylim=(0, 1.08 * max(best.max(), erlang.max(), logged.max())))
         panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _legend(figure, panels[0][0])
@@ -77,7 +79,7 @@ def _arrivals(model: Model) -> Figure:
     for panel, group, row in panels:
         rows = np.isin(days.weekdays, group)
         means = (days.counts * (days.seen > 0))[rows].sum(axis=0) / np.maximum(days.seen[rows].sum(axis=0), 0.1)
-        panel.plot(middles, np.where(means > 0, means, np.nan), ".", color=_LOGGED, label="Mean in the log")
+        panel.plot(middles, np.where(means > 0, means, np.nan), ".", color=_LOGGED, label="Mean over the whole log")
         expected = np.where(forecast.arrivals[row] > 0, forecast.arrivals[row], np.nan)
         panel.plot(middles, expected, color=_PLAN, marker="_" if middles.size < 24 else "", label="Forecast")
         panel.set(ylabel=f"in {duration(forecast.period)}", ylim=(0, None))
@@ -94,6 +96,8 @@ def _curve(result: Plan) -> Figure:
         (result.erlang_c, "Erlang C", _ERLANG, "s"),
         (result.logged, "Logged staffing", _LOGGED, "^"),
     ):
+        if roster is None:
+            continue
         style = {"markersize": 7} if roster is result.plan else {"markersize": 11, "fillstyle": "none", "mew": 1.5}
         panel.plot(roster.server_hours, roster.service_level, marker, color=colour, label=label, **style)
     panel.set(xlabel=f"server-hours a {result.cycle}", ylabel=f"answered within {duration(result.goal.within)}")

@@ -13,6 +13,7 @@ from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.report import text
 from goliq_operations.planning.report.charts import draw_charts
 from goliq_operations.planning.result import Plan
+from goliq_operations.planning.search.evaluation import Period
 from goliq_output.csv_files import write_csv
 from goliq_output.pages import write_page
 
@@ -30,7 +31,12 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
         kind_names=[formatting.weekday_names(kind.weekdays) for kind in result.fit.kinds_of_day],
         roster_rows=_roster_rows(result),
         open_periods=int(model.forecast.is_open.sum()),
-        closed=[day for day, arrivals in enumerate(model.forecast.arrivals) if not arrivals.any()],
+        closed=[
+            day
+            for day, is_open in enumerate(model.forecast.is_open.reshape(model.forecast.arrivals.shape))
+            if not is_open.any()
+        ],
+        last_shift_stays=model.forecast.last_shift_stays,
         text=text,
         formatting=formatting,
         limits=check,
@@ -40,18 +46,18 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
 
 def _roster_table(result: Plan) -> pd.DataFrame:
     table = pd.DataFrame(map(dataclasses.asdict, result.plan.periods))
-    table = table.assign(erlang_c=result.erlang_c.servers, logged=result.logged.servers)
-    return table.round({"arrivals": 2, "abandoned": 4, "mean_wait": 1, "service_level": 4})
+    table = table.assign(erlang_c=result.erlang_c.servers, logged=result.logged.servers if result.logged else None)
+    table["occupancy"] = table.pop("occupancy")  # Last, so that the older columns keep their places.
+    return table.round({"arrivals": 2, "abandoned": 4, "mean_wait": 1, "service_level": 4, "occupancy": 4})
 
 
-def _roster_rows(result: Plan) -> list[tuple[str, list[str]]]:
-    """For each time at which some day is open, the servers on each kind of day; people rostered in brackets."""
+def _roster_rows(result: Plan) -> list[tuple[str, list[Period]]]:
+    """For each time at which some day is open, that period on each kind of day."""
     periods, per_day = result.plan.periods, formatting.DAY // result.period
     first_places = [kind.weekdays[0] * per_day % len(periods) for kind in result.fit.kinds_of_day]
     rows = []
     for time in range(per_day):
         alike = [periods[first + time] for first in first_places]
         if any(period.servers for period in alike):
-            cells = [f"{p.servers}{f' ({p.rostered})' * bool(result.shrinkage)}" if p.servers else "–" for p in alike]
-            rows.append((alike[0].start, cells))
+            rows.append((alike[0].start, alike))
     return rows

@@ -49,7 +49,7 @@ def as_scenario(model: Model, servers: np.ndarray, costs: Costs, within: float, 
         overtime=costs.overtime,
         holding_cost=costs.holding_cost * seconds / HOUR,
         abandonment_cost=costs.abandonment_cost,
-        answer_within=within / seconds,
+        answer_within=max(0.0, within - model.ring.mean()) / seconds,
         server_bounds=(0, most if most < MAX_SERVERS else min(most, math.ceil(1.5 * servers.max()) + 1)),
         price_bounds=(costs.price, costs.price),
         plan=(_with_closing_shift(model, servers).tolist(), [costs.price] * servers.size),
@@ -62,7 +62,8 @@ def _short(values: np.ndarray) -> list[float]:
 
 def _closing_periods(model: Model) -> int:
     """The world has no rule that the last shift stays, so patient customers would wait there until morning."""
-    stays = model.patience.mean > model.forecast.period and not model.forecast.is_open.all()
+    forecast = model.forecast
+    stays = forecast.last_shift_stays and model.patience.mean > forecast.period and not forecast.is_open.all()
     return math.ceil(model.mean_service / model.forecast.period) if stays else 0
 
 
@@ -70,6 +71,23 @@ def _with_closing_shift(model: Model, servers: np.ndarray) -> np.ndarray:
     for _ in range(min(_closing_periods(model), servers.size)):
         servers = np.where(servers > 0, servers, np.roll(servers, 1))
     return servers
+
+
+def _simplifications(model: Model) -> list[str]:
+    """What the plan's model has, and a scenario cannot hold."""
+    means, paragraphs = model.mean_services[model.forecast.arrivals.ravel() > 0], []
+    if np.ptp(means):
+        paragraphs.append(
+            f"AVERAGED: in the log the mean service changes with the hour or the weekday, from {duration(means.min())} "
+            f"to {duration(means.max())}, and the plan follows that. This scenario has one mean for all periods."
+        )
+    if model.ring.any():
+        paragraphs.append(
+            f"Ringing of {duration(model.ring.mean())} is part of the service, and is taken off answer_within."
+        )
+    if model.forecast.level.moves:
+        paragraphs.append(f"Demand is the coming week's, {model.forecast.level.factor:.2f} times the log's average.")
+    return paragraphs
 
 
 def scenario_comment(log_name: str, model: Model, goal: Goal, demand: float, verdict: str, unit: str) -> str:
@@ -80,6 +98,7 @@ def scenario_comment(log_name: str, model: Model, goal: Goal, demand: float, ver
         f"means. The profile starts at 00:00{' on Monday' * forecast.weekly}. The check against the log: {verdict}.",
         f"MEASURED: demand and profile{f' (times {demand:g}, as asked)' * (demand != 1)}, service and mean_service. "
         f"day_cv joins the variation between days ({forecast.day_cv:.3f}) and within a day ({forecast.period_cv:.3f}).",
+        *_simplifications(model),
         {
             "kaplan-meier": f"Patience is MEASURED up to {duration(patience.tail_from)}, then ASSUMED exponential.",
             "implied": "ASSUMED: patience is exponential. Its mean is ESTIMATED from who left at which waits.",
