@@ -141,7 +141,8 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
 
 def _service_means(model: Model) -> list[ServiceMean]:
     forecast = model.forecast
-    means, weekdays_with = model.mean_services.reshape(forecast.arrivals.shape), defaultdict(list)
+    means = model.mean_services.reshape(forecast.arrivals.shape)
+    weekdays_with: dict[tuple[float, ...], list[int]] = defaultdict(list)
     for group in forecast.groups:
         weekdays_with[tuple(means[group[0]])] += group
     found = []

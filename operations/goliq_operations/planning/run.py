@@ -212,6 +212,8 @@ def _fit(request: Request) -> _Fit:
 def _check(request: Request, fit: _Fit, planner: Planner) -> tuple[Check, np.ndarray | None]:
     """The verdict, and the log's staffing as a roster."""
     customers, model, given = fit.customers, fit.model, request.servers is not None
+    if customers.service_is_assumed and not given:
+        return check_model(customers, model, None, given, planner), None
     if request.servers is None:
         staffing = infer_staffing(customers, request.period)
     else:

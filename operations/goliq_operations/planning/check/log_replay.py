@@ -1,5 +1,6 @@
 """What a log's own customers got, and what they would have got under some staffing."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,11 @@ class Results:
     answered: np.ndarray
     offered: np.ndarray
 
+    def unknown(self) -> "Results":
+        """The same customers, with nothing known of what they got."""
+        unknown = np.full(self.arrivals.shape, np.nan)
+        return dataclasses.replace(self, left=unknown, waiting=unknown, answered=unknown)
+
     def total(self) -> Figures:
         """Over all customers, so that busy dates weigh more."""
         return self._figures(axis=(0, 1))[0]
@@ -59,10 +65,9 @@ def observed(customers: Customers, forecast: Forecast, goal: Goal) -> Results:
     """What the log itself records."""
     waits = np.zeros(customers.left.size) if customers.wait is None else customers.wait
     results = _results(customers, forecast, goal, [(waits, customers.left)])
-    if customers.wait is None:
-        results.waiting[:] = results.answered[:] = np.nan
-        results.left[:] *= 1 if customers.left.any() else np.nan
-    return results
+    if customers.wait is not None:
+        return results
+    return dataclasses.replace(results.unknown(), left=results.left) if customers.left.any() else results.unknown()
 
 
 def replayed(

@@ -25,7 +25,9 @@ class Pause:
 
 
 def pause_between_services(customers: Customers) -> Pause | None:
-    """None if too few waited to tell."""
+    """None if the log cannot tell."""
+    if customers.service_is_assumed:
+        return None
     served = customers.only(~customers.left)
     waits, mean_service = served.queue_wait, served.service.mean()
     starts = served.arrival + waits

@@ -79,13 +79,14 @@ class Check:
     days: list[CheckedDay]
     hours: list[CheckedHours] = field(default_factory=list)
     pause: Pause | None = None
-    unchecked_because: str = "no column of waits was found (name one with --wait)"
+    unchecked_because: str | None = None
 
 
-def check_model(customers: Customers, model: Model, staffing: Staffing, given: bool, planner: Planner) -> Check:
-    """``staffing`` is the log's, which the user has ``given`` or not."""
+def check_model(customers: Customers, model: Model, staffing: Staffing | None, given: bool, planner: Planner) -> Check:
+    """``staffing`` is the log's, which the user has ``given`` or not. Without one, only the arrivals are checked."""
     model, goal = model.over_the_log(), planner.goal
-    seen, modelled = observed(customers, model.forecast, goal), replayed(customers, model, staffing, goal, planner.rng)
+    seen, obstacle = observed(customers, model.forecast, goal), _obstacle(customers, staffing is not None)
+    modelled = seen.unknown() if staffing is None else replayed(customers, model, staffing, goal, planner.rng)
     arrivals, problems = check_arrivals(customers, model, planner)
     differences = _disagreements(seen.total(), modelled.total(), model)
     if not differences and (part := _worst_part(seen, modelled.answered, model.forecast.period)):
@@ -98,21 +99,31 @@ def check_model(customers: Customers, model: Model, staffing: Staffing, given: b
         )
         problems.append(f"The replay differs from the log: {'; '.join(differences)}. {cause}")
 
+    source = "given" if given else "inferred" if customers.anyone_waited else "peak"
     by_day = zip(seen.dates, seen.arrivals.sum(axis=1), seen.by_day(), modelled.by_day(), strict=True)
     times = itertools.pairwise(map(time_of_day, [*parts_of_day(model.forecast.period), DAY]))
     by_part = zip(times, seen.arrivals.sum(axis=0), seen.by_part(), modelled.by_part(), strict=True)
     return Check(
-        verdict=MISFITS if problems else FITS if customers.anyone_waited else UNCHECKED,
+        verdict=MISFITS if problems else UNCHECKED if obstacle else FITS,
         problems=problems,
-        staffing="given" if given else "inferred" if customers.anyone_waited else "peak",
+        staffing=source if staffing is not None else "unknown",
         observed=seen.total(),
         model=modelled.total(),
         arrivals=arrivals,
         days=[CheckedDay(date_text(date, customers.dated), int(count), *figures) for date, count, *figures in by_day],
         hours=[CheckedHours(*span, int(count), *figures) for span, count, *figures in by_part if count],
         pause=pause_between_services(customers),
-        **({} if customers.wait is None else {"unchecked_because": "nobody in the log waited"}),
+        unchecked_because=obstacle,
     )
+
+
+def _obstacle(customers: Customers, has_staffing: bool) -> str | None:
+    """Why the model's waits cannot be set against the log's, if so."""
+    if customers.wait is None:
+        return "no waits were read (name their column with --wait)"
+    if not has_staffing:
+        return "the staffing cannot be inferred from assumed service times (give it with --servers)"
+    return None if customers.anyone_waited else "nobody in the log waited"
 
 
 class _Difference(NamedTuple):

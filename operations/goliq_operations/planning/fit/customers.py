@@ -1,6 +1,110 @@
 """The customers of a log who joined the queue, with what is assumed about the rest."""
 
 import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from goliq_gym.support.files import PathLike
+from goliq_operations.logs.options import LogOptions, Needs
+from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.planning.fit.patience import (
+    never_joined,
+    waited_in_vain,
+    waits_of,
+    with_leavers_waits,
+)
+from goliq_operations.planning.fit.ringing import ring_table, waits_with_a_server_free
+from goliq_operations.planning.fit.services import far_too_long, zeros_are_rounding
+from goliq_operations.planning.formatting import DAY, HOUR, MINUTE, counted, duration, percent
+from goliq_operations.tables.cells import CLOCK
+from goliq_operations.tables.table import naming
+
+MAX_DAYS = 3660
+FEWEST_SERVED = 30
+# The first and last arrivals of a whole day lie a little inside it.
+_SHORTEST_SPAN = 23 * HOUR
+_FAR = 28 * DAY
+_NEEDS = Needs(waits=True, optional=("service", "start", "end"), for_plan=True)
+_SHARE_OF_WORK_TO_STOP = 0.1
+_OPTIONAL = ("service", "start", "end", "wait")
+
+
+@dataclass(frozen=True)
+class Customers:
+    """In order of arrival, by the wall clock. A leaver's ``service`` is NaN; ``wait`` is None if the log has none.
+
+    ``unexplained`` is the share of rows left out for having no service. ``implied_patience`` is the mean that the
+    leavers' waits were estimated with, if the log lacks them. ``ring`` is a table of the times for which phones
+    rang, which are part of both the waits and the services. ``server`` has a code for who served, or -1.
+    ``wrap_up`` is the mean after-call work that the services include. Where ``service_is_assumed`` they are
+    drawn, and say nothing of who was busy when.
+    """
+
+    arrival: np.ndarray
+    service: np.ndarray
+    wait: np.ndarray | None
+    left: np.ndarray
+    dated: bool
+    columns: dict[str, str]
+    notes: tuple[str, ...]
+    unexplained: float = 0.0
+    implied_patience: float | None = None
+    ring: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    server: np.ndarray | None = None
+    wrap_up: float = 0.0
+    time_zone: str | None = None
+    service_is_assumed: bool = False
+
+    @property
+    def anyone_waited(self) -> bool:
+        """A column of nothing but zeros says no more than no column."""
+        return self.wait is not None and bool(self.wait.any())
+
+    @property
+    def queue_wait(self) -> np.ndarray:
+        """The time until a server was free, which is the wait less the ringing. Zero if the log has no waits."""
+        if self.wait is None:
+            return np.zeros(self.arrival.size)
+        return np.where(self.wait > self.ring.max(), self.wait - self.ring.mean(), 0)
+
+    @property
+    def free_waits(self) -> np.ndarray:
+        """The waits of those who found a server free, or [0] if the log cannot tell."""
+        if self.wait is None or self.service_is_assumed:
+            return np.zeros(1)
+        return waits_with_a_server_free(*(values[~self.left] for values in (self.arrival, self.wait, self.service)))
+
+    def only(self, rows: np.ndarray) -> "Customers":
+        """These rows, given as a mask or as positions."""
+        wait, server = (None if values is None else values[rows] for values in (self.wait, self.server))
+        return dataclasses.replace(
+            self, arrival=self.arrival[rows], service=self.service[rows], wait=wait, left=self.left[rows], server=server
+        )
+
+    def without(self, rows: np.ndarray, noun: str, why: str) -> "Customers":
+        """Leave out the rows of a mask, with a note of how many and why."""
+        if not rows.any():
+            return self
+        return self.only(~rows).noting(f"Left out: {counted(rows.sum(), noun)} {why}")
+
+    def noting(self, note: str) -> "Customers":
+        """With one more note for the reader."""
+        return dataclasses.replace(self, notes=(*self.notes, note))
+
+
+def read_customers(
+    path: PathLike, options: LogOptions, left: str | Sequence[str] | None, max_service: float | None = None
+) -> Customers:
+    """The customers as logged. ``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
+    conditions = [left] if isinstance(left, str) else list(left or ())
+    marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
+    options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
+    log = read_log(path, options, _NEEDS, marks)
+    dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
+    with naming(path):
         customers = _all_rows(log, is_marked=bool(conditions), guess_leavers=not (conditions or dropped))
         if options.wait == "none":
             customers = customers.noting("The log has no waits, as --wait none says.")
@@ -22,7 +126,14 @@ def _all_rows(log: ServiceLog, is_marked: bool, guess_leavers: bool) -> Customer
             "--left COL=VALUE, or leave them out with --left none."
         )
     service = np.where(left, np.nan, log.service)
-    customers = Customers(arrival, service, waits_of(log, left), left, log.dated, log.columns, tuple(notes))
+    served = service > 0
+    customers = Customers(
+        *(arrival, service, waits_of(log, left), left, log.dated, log.columns, tuple(notes)),
+        server=log.server,
+        wrap_up=float(np.nanmean(log.wrap_up[served])) if log.wrap_up is not None and served.any() else 0.0,
+        time_zone=log.time_zone,
+        service_is_assumed=log.service_is_assumed,
+    )
     return customers.only(np.argsort(arrival, kind="stable")[: np.isfinite(arrival).sum()])
 
 
@@ -76,11 +187,16 @@ def with_estimates(customers: Customers) -> Customers:
     """Add what only the rows together show: the ringing, who never joined the line, and how long leavers waited."""
     if customers.wait is None:
         return customers
-    served, untimed = ~customers.left, np.isnan(customers.wait).any()
-    free_waits = waits_with_a_server_free(customers.arrival[served], customers.wait[served], customers.service[served])
-    customers = dataclasses.replace(customers, ring=ring_table(free_waits, float(np.nanmean(customers.service))))
-    customers = dataclasses.replace(customers, service=customers.service + (customers.wait - customers.queue_wait))
-    return _with_leavers_timed(customers) if untimed else _without_outsiders(customers)
+    wait = customers.wait
+    customers = dataclasses.replace(
+        customers, ring=ring_table(customers.free_waits, float(np.nanmean(customers.service)))
+    )
+    customers = dataclasses.replace(customers, service=customers.service + (wait - customers.queue_wait))
+    if np.isnan(wait).any():
+        return _with_leavers_timed(customers)
+    outsiders = never_joined(np.where(customers.left, wait, customers.queue_wait), customers.left)
+    why = "who left with no wait, whether or not there was a queue, and so never joined it."
+    return customers.without(outsiders, "customer", why)
 
 
 def _with_leavers_timed(customers: Customers) -> Customers:
@@ -91,12 +207,6 @@ def _with_leavers_timed(customers: Customers) -> Customers:
         "The log does not say how long the leavers waited. Their waits are estimated from those of the customers "
         "around them, and count in the log's mean wait."
     )
-
-
-def _without_outsiders(customers: Customers) -> Customers:
-    why = "who left with no wait, whether or not there was a queue, and so never joined it."
-    waits = np.where(customers.left, customers.wait, customers.queue_wait)
-    return customers.without(never_joined(waits, customers.left), "customer", why)
 
 
 def _arrivals(log: ServiceLog) -> np.ndarray:

@@ -8,7 +8,6 @@ from goliq_operations.planning.check.verdict import Check
 from goliq_operations.planning.fit.closed_hours import uncounted_closings
 from goliq_operations.planning.fit.customers import Customers, limit_below
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.fit.ringing import waits_with_a_server_free
 from goliq_operations.planning.fit.services import far_too_long
 from goliq_operations.planning.formatting import counted, duration, percent
 from goliq_operations.planning.goal import Goal
@@ -63,13 +62,11 @@ def _doubts_about_services(customers: Customers, check: Check) -> list[str]:
             f"{which} {percent(share)} of all the work. If that is an error in the log, add "
             f"--max-service {limit_below(served.service, far)}."
         )
-    if served.wait is not None:
-        floor = float(np.quantile(waits_with_a_server_free(served.arrival, served.wait, served.service), 0.25))
-        if floor > served.ring.max():
-            warnings.append(
-                f"Even of those who found a server free, most waited {duration(floor)} or more, as for a menu or a "
-                "triage. The plan's waits leave that out, and no staffing shortens it."
-            )
+    if (floor := float(np.quantile(served.free_waits, 0.25))) > served.ring.max():
+        warnings.append(
+            f"Even of those who found a server free, most waited {duration(floor)} or more, as for a menu or a "
+            "triage. The plan's waits leave that out, and no staffing shortens it."
+        )
     return warnings
 
 

@@ -25,7 +25,7 @@ def draw_charts(result: Plan, model: Model) -> dict[str, str]:
             "arrivals": _arrivals(model),
             "durations": _durations(model),
         }
-        if result.check.observed.mean_wait > 0:
+        if result.check.days and result.check.observed.mean_wait > 0 and result.check.model.mean_wait >= 0:
             figures["check"] = _check(result)
         return {name: embedded(figure) for name, figure in figures.items()}
 
