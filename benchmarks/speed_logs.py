@@ -1,17 +1,18 @@
-"""How long ``goliq fit`` takes for a million rows of timestamps, from the start of its process to the written file."""
+"""Whole processes: ``goliq fit`` on a million rows of timestamps beside pandas, and the calculator."""
 
-import statistics
+import functools
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from timing import Row
+from timing import Row, race
 
 ROWS = 1_000_000
 GOLIQ = [sys.executable, "-c", "from goliq_experiments.cli import main; main()"]
+PANDAS = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1], parse_dates=[0, 1, 2])"]
 
 
 def write_logs(folder: Path) -> dict[str, Path]:
@@ -39,18 +40,22 @@ def write_logs(folder: Path) -> dict[str, Path]:
     return logs
 
 
+def process(*command: object) -> Callable[[], object]:
+    """A function that runs the command."""
+    return functools.partial(subprocess.run, command, check=True, capture_output=True)
+
+
 def rows() -> list[Row]:
-    """The median of three runs on each log."""
+    """Medians of three runs, taken in turns."""
     with tempfile.TemporaryDirectory() as folder:
-        logs = write_logs(Path(folder))
-        seconds: dict[str, list[float]] = {name: [] for name in logs}
-        for turn in range(3):
-            for name, log in logs.items():
-                began = time.perf_counter()
-                out = log.with_suffix(f".{turn}.toml")
-                subprocess.run([*GOLIQ, "fit", log, "--out", out], check=True, capture_output=True)
-                seconds[name].append(time.perf_counter() - began)
+        (iso, iso_log), (other, other_log) = write_logs(Path(folder)).items()
+        fits = [process(*GOLIQ, "fit", log, "--out", log.with_suffix(".toml")) for log in (iso_log, other_log)]
+        calculator = process(*GOLIQ, "plan", "--arrivals", "200/h", "--service", "3min", "--patience", "2min")
+        ours, shuffled, pandas, answer = race(*fits, process(*PANDAS, iso_log), calculator, rounds=3)
+    title = "`goliq fit`, a million rows of three timestamps"
+    beside = f"{ours:.1f} s against {pandas:.1f} s for pandas to read them: {ours / pandas:.2f} times"
     return [
-        (f"`goliq fit`, a million rows of three timestamps, {name}", f"{statistics.median(times):.1f} s", "under 5 s")
-        for name, times in seconds.items()
+        (f"{title}, {iso}", beside, "at most 2.5 times"),
+        (f"{title}, {other}", f"{shuffled:.1f} s", "under 5 s"),
+        ("`goliq plan --arrivals 200/h --service 3min --patience 2min`", f"{answer:.1f} s", "under 2 s"),
     ]

@@ -20,7 +20,7 @@ from goliq_operations.advice.state import ADVISERS, State, locked
 from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.tables.cells import NUMBERS
-from goliq_operations.tables.table import naming
+from goliq_operations.tables.sources import Log, naming
 
 __all__ = ["ADVISERS", "Advice", "advise"]
 
@@ -67,7 +67,7 @@ class _Lesson:
 def advise(
     scenario: ScenarioLike,
     state: PathLike,
-    log: PathLike | None = None,
+    log: Log | None = None,
     *,
     agent: str | None = None,
     seed: int | None = None,

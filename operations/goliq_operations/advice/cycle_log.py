@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goliq_gym.support.files import PathLike
 from goliq_operations.logs.closings import SUSPICIOUS_GAPS, stand_out
 from goliq_operations.logs.options import EVENTS, LogOptions, Needs
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.tables.faults import Faults
 from goliq_operations.tables.names import listing
-from goliq_operations.tables.table import naming
+from goliq_operations.tables.sources import Log, naming
 
 # Up to this share of services that overlap are slips in one server's log; more show several servers.
 _OUT_OF_TURN = 0.1
@@ -79,7 +78,7 @@ class CycleLog:
         return tuple(hashlib.sha256(each.tobytes()).hexdigest()[:16] for each in (rounded, times))
 
 
-def read_cycle_log(path: PathLike, options: LogOptions) -> CycleLog:
+def read_cycle_log(path: Log, options: LogOptions) -> CycleLog:
     """Read a log, and check that it comes from one server that takes customers in turn."""
     # Plain numbers stay as they are written, so that they follow on from the last log's.
     options = replace(options, service=options.service or "none", wait="none", time_unit=None)

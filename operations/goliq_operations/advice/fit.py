@@ -19,7 +19,7 @@ from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions, Needs
 from goliq_operations.logs.service_log import ServiceLog, read_log
 from goliq_operations.logs.units import Unit
-from goliq_operations.tables.table import naming
+from goliq_operations.tables.sources import Log, is_file, log_name, naming
 
 _WORDS = {"service": "service times", "interarrival": "gaps between arrivals"}
 _SOURCES = {"service": ("service", "total", "start"), "interarrival": ("arrival", "gap")}
@@ -47,11 +47,11 @@ class Fit:
 
 
 @spelled_out
-def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **reading: Unpack[Reading]) -> Fit:
+def fit(log: Log, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **reading: Unpack[Reading]) -> Fit:
     """Give ``base`` the shapes of a log's service times and gaps, and write the scenario to ``out`` if given.
 
     Args:
-        log: A CSV, TSV or xlsx file, or a bare column.
+        log: A CSV, TSV, xlsx or Parquet file, a bare column, or a DataFrame.
         base: The single queue that supplies demand, costs and bounds.
         out: The scenario file. An earlier one is kept with ".bak" added, and a number if that name is taken.
         reading: The flags of ``goliq fit`` as keywords. A column is a name, a number from 1, or "none"; it is guessed
@@ -59,7 +59,7 @@ def fit(log: PathLike, *, base: ScenarioLike = "mm1", out: PathLike | None = Non
     """
     scenario, options = load_as(Scenario, base, "fit, unlike `goliq plan`,"), LogOptions.of(reading)
     provenance = Provenance.of_fit(base, scenario, options.time_unit)
-    if out is not None and Path(out).exists() and Path(log).exists() and Path(out).samefile(log):
+    if out is not None and is_file(log) and Path(out).exists() and Path(log).exists() and Path(out).samefile(log):
         raise ValueError(f"out is the log itself, {log}; choose another file")
     rows = read_log(log, options, Needs())
     warnings, shapes, summaries, samples = list(rows.notes), {}, {}, {}
@@ -121,14 +121,14 @@ def _back_up(file: Path) -> Path | None:
     return backup
 
 
-def _comment(log: PathLike, provenance: Provenance, scenario: Scenario, summaries: dict[str, dict[str, Any]]) -> str:
+def _comment(log: Log, provenance: Provenance, scenario: Scenario, summaries: dict[str, dict[str, Any]]) -> str:
     rates = scenario.demand(np.array(scenario.price_bounds))
     in_base = {
         "service": f"mu_bounds below allow {scenario.mu_bounds[0]:.4g} to {scenario.mu_bounds[1]:.4g}",
         "interarrival": f"demand below gives {rates[1]:.4g} to {rates[0]:.4g} within price_bounds",
     }
     lines = [
-        f"The shapes at the end of this file were fitted to {Path(log).name}. They carry no rate or unit.",
+        f"The shapes at the end of this file were fitted to {log_name(log)}. They carry no rate or unit.",
         *provenance.comment(),
         "",
     ]

@@ -46,6 +46,7 @@ class Reading(TypedDict, total=False):
     unit: Annotated[Texts, Flag("[COL=]UNIT", "The unit of plain numbers: ms, second, minute, hour or day.")]
     time_unit: Annotated[Text, Flag("UNIT", "The scenario's unit of time.")]
     header_row: Annotated[int | None, Flag("N", "The row that names the columns; 0 for none.")]
+    delimiter: Annotated[Text, Flag("SIGN", "What parts the columns, such as ; or tab.")]
     decimal: Annotated[Text, Flag(".|,", "The decimal mark.")]
     date_order: Annotated[Text, Flag("dmy|mdy|ymd", "The order of day, month and year.")]
     clock: Annotated[Text, Flag("hh:mm|mm:ss", "What a time like 12:34 means.")]

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from goliq_operations.logs.options import LogOptions
-from goliq_operations.tables.faults import Column
 from goliq_operations.tables.names import find_column, is_handle_time, role_of, says
 from goliq_operations.tables.table import Table
+from goliq_operations.tables.texts import Column
 
 _SERVER = (
     r"^((served|answered|handled|seen) by|(agent |last )?(server|agent|users?|operator|teller|worker|member|assignee"

@@ -14,10 +14,10 @@ from goliq_operations.logs.units import Unit, find_units
 from goliq_operations.logs.zones import WallClock, set_clock
 from goliq_operations.tables.cells import NUMBERS, TIMESTAMPS, Cells, ValueReader
 from goliq_operations.tables.conditions import read_rows
-from goliq_operations.tables.faults import Column
 from goliq_operations.tables.instants import Instants, read_instants
 from goliq_operations.tables.options import Texts
 from goliq_operations.tables.table import Table
+from goliq_operations.tables.texts import Column
 from goliq_operations.tables.timestamps import parse_times
 
 # Clocks that tick in whole seconds, in different parts of one system, disagree by this much.
@@ -177,10 +177,10 @@ def _group_codes(reader: ValueReader, column: Column) -> np.ndarray:
     cells = Cells.of(column)
     reader.faults.add(column, column.cells.to_numpy() == "", "names no group", is_missing=True)
     if cells.kind == TIMESTAMPS:
-        times = parse_times(column.cells.tolist())
+        times = parse_times(column.texts)
         codes, labels = times.date_codes, times.dates
     else:
-        codes, labels = pd.factorize(column.cells.to_numpy())
+        codes, labels = column.distinct()
     return np.unique([label.casefold() for label in labels], return_inverse=True)[1][codes]
 
 

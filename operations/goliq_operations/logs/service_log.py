@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_gym.support.files import PathLike
 from goliq_operations.logs.closings import split_sessions, time_order
 from goliq_operations.logs.columns import Choice, choose_columns
 from goliq_operations.logs.options import EVENTS, LogOptions, Needs
@@ -15,7 +14,8 @@ from goliq_operations.logs.services import complete_times, lacking_services, tid
 from goliq_operations.logs.units import Unit
 from goliq_operations.tables.cells import TIMESTAMPS
 from goliq_operations.tables.options import Texts
-from goliq_operations.tables.table import Table, naming
+from goliq_operations.tables.sources import Log, naming
+from goliq_operations.tables.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +77,7 @@ class ServiceLog:
         return tidy(np.diff(self.arrival[order])[np.diff(self.session[order]) == 0], self.kind)
 
 
-def read_log(path: PathLike, options: LogOptions, needs: Needs, marks: Mapping[str, Texts] | None = None) -> ServiceLog:
+def read_log(path: Log, options: LogOptions, needs: Needs, marks: Mapping[str, Texts] | None = None) -> ServiceLog:
     """``marks`` are conditions as for ``skip``, by the name of their flag. Every error names the file."""
     with naming(path):
         table = Table(path, options)

@@ -5,12 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from goliq_gym.support.cores import usable_cores
-from goliq_operations.tables.faults import Column, Faults
+from goliq_operations.tables.faults import WHICH_MARK, Faults
 from goliq_operations.tables.options import ReadOptions
 from goliq_operations.tables.table import Table
+from goliq_operations.tables.texts import TEXT, Column, as_numpy, cast_all
 from goliq_operations.tables.timestamps import Times, parse_times
 from goliq_operations.tables.units import DAY, SPELLED_DURATION, parse_duration
 
@@ -24,7 +26,7 @@ _TELLING_CELLS = 1000
 _SPACES = " \u00a0\u202f'’"
 _DELETE_SPACES = {ord(space): None for space in _SPACES} | {ord("−"): "-"}
 _OTHER_MARK = {".": ",", ",": "."}
-_WHICH_MARK = "may have a decimal mark or a thousands mark", "say which with --decimal . or --decimal ,"
+_MARK_IN_DOUBT = "may have a decimal mark or a thousands mark"
 
 
 def _kind(cell: str) -> str:
@@ -53,14 +55,13 @@ class Cells:
     @classmethod
     def of(cls, column: Column) -> "Cells":
         """The kind is judged from cells spread over the whole column."""
-        cells = column.cells.to_numpy()
-        short = np.flatnonzero(np.fromiter(map(len, cells), int, len(cells)) <= max(map(len, _MISSING)))
-        codes, texts = pd.factorize(cells[short])
+        cells = column.texts
+        short = np.flatnonzero(as_numpy(pc.binary_length(cells)) <= max(map(len, _MISSING)))
         empty, zero = np.zeros((2, len(cells)), bool)
-        empty[short] = np.array([text.lower() in _MISSING for text in texts], bool)[codes]
-        zero[short] = (texts == "0")[codes]
+        empty[short] = as_numpy(pc.is_in(pc.ascii_lower(cells.take(short)), pa.array(_MISSING, TEXT)))
+        zero[short] = as_numpy(pc.equal(cells.take(short), "0"))
         telling = np.flatnonzero(~empty & ~zero)
-        return cls(column, kind_of(cells[telling[:: 1 + telling.size // _TELLING_CELLS]].tolist()), empty, zero)
+        return cls(column, kind_of(cells.take(telling[:: 1 + telling.size // _TELLING_CELLS]).to_pylist()), empty, zero)
 
 
 @dataclass
@@ -74,7 +75,7 @@ class ValueReader:
     def numbers(self, cells: Cells) -> np.ndarray:
         """Plain numbers, with the decimal mark that the whole column shows."""
         values, present = np.full(cells.empty.size, np.nan), cells.column.part(~cells.empty)
-        values[~cells.empty] = parse_numbers(present, self.options.decimal, self.table.delimiter, self.faults)
+        values[~cells.empty] = parse_numbers(present, self.table.decimal, self.table.delimiter, self.faults)
         return values
 
     def durations(self, cells: Cells) -> np.ndarray:
@@ -87,10 +88,10 @@ class ValueReader:
             self.faults.add(column, values < 0, "is negative, which a duration cannot be")
             return np.where(values < 0, np.nan, values)
         if cells.kind == SPELLED:
-            codes, texts = pd.factorize(column.cells.to_numpy())
+            codes, texts = column.distinct()
             values = np.array([parse_duration(text) if _kind(text) == SPELLED else np.nan for text in texts])[codes]
         else:
-            times = parse_times(column.cells.tolist(), self.options.clock or "mm:ss", is_duration=True)
+            times = parse_times(column.texts, self.options.clock or "mm:ss", is_duration=True)
             days = [0.0] + [float(match[1]) if (match := _DAYS.fullmatch(text)) else np.nan for text in times.dates[1:]]
             values = times.seconds + DAY * np.array(days)[times.date_codes]
         values[cells.zero] = 0.0
@@ -99,9 +100,9 @@ class ValueReader:
 
     def times(self, columns: list[Cells]) -> list[Times]:
         """Each column's times of day, or dates with times. Among those a bare 0 is no time."""
-        texts = [cells.column.cells.to_numpy() for cells in columns]
+        texts = [cells.column.texts for cells in columns]
         readings = [self._two_parts(cells) if cells.kind == CLOCK else "hh:mm" for cells in columns]
-        with ThreadPoolExecutor(usable_cores()) as pool:  # Most of the parsing is in NumPy, without the GIL.
+        with ThreadPoolExecutor(usable_cores()) as pool:  # Most of the parsing is in Arrow, without the GIL.
             parsed = list(pool.map(parse_times, texts, readings))
         for cells, times in zip(columns, parsed, strict=True):
             times.seconds[(times.date_codes > 0) != (cells.kind == TIMESTAMPS)] = np.nan
@@ -113,7 +114,7 @@ class ValueReader:
         """12:34 is a time of day, unless the log has a 24:00 or more and so comes from a stopwatch."""
         if self.options.clock:
             return self.options.clock
-        texts = cells.column.cells.tolist()
+        texts = cells.column.distinct()[1]
         two_parts = {text for text in texts if len(text) < 8 and text.count(":") == 1 and text[-1].isdigit()}
         if not two_parts:
             return "hh:mm"
@@ -133,28 +134,25 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER_MARK}
 
 
-def _may_be_thousands(cells: list[str], values: np.ndarray) -> np.ndarray:
+def _may_be_thousands(cells: pa.Array, values: np.ndarray) -> np.ndarray:
     """A few cells like 1.485 among whole numbers, where no other number reaches a thousand."""
     dotted = values % 1 != 0
     is_rare = 10 * dotted.sum() <= dotted.size and values.max(initial=0) < 1000
-    return dotted & (is_rare and all(re.fullmatch(r"[1-9]\d?\.\d{3}", cells[i]) for i in np.flatnonzero(dotted)))
+    return dotted & bool(
+        is_rare and pc.all(pc.match_substring_regex(cells.filter(dotted), r"^[1-9]\d?\.\d{3}$")).as_py()
+    )
 
 
 def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, faults: Faults) -> np.ndarray:
     """Each cell as a finite number, or NaN. ``decimal`` is the user's word; without it the whole column decides."""
     # A file with semicolons comes from where a dot may well separate thousands.
-    if decimal == "." or (decimal is None and delimiter != ";"):
-        try:
-            values = np.array(cells := column.cells.tolist(), float)
-        except ValueError:
-            pass
-        else:
-            if np.isfinite(values).all() and "_" not in "".join(cells):
-                if decimal is None and (dotted := _may_be_thousands(cells, values)).any():
-                    faults.ask(column, dotted, *_WHICH_MARK)
-                return values
+    plain = cast_all(column.texts, pa.float64()) if decimal == "." or (decimal is None and delimiter != ";") else None
+    if plain is not None and np.isfinite(values := as_numpy(plain)).all():
+        if decimal is None and (dotted := _may_be_thousands(column.texts, values)).any():
+            faults.ask(column, dotted, _MARK_IN_DOUBT, WHICH_MARK)
+        return values
 
-    codes, texts = pd.factorize(column.cells.to_numpy())
+    codes, texts = column.distinct()
     fits = {
         mark: np.array([_PATTERNS[mark].fullmatch(text) is not None for text in texts], bool)[codes]
         for mark in ([decimal] if decimal else _PATTERNS)
@@ -163,10 +161,12 @@ def parse_numbers(column: Column, decimal: str | None, delimiter: str | None, fa
     if sum(fit.sum() == fits[mark].sum() for fit in fits.values()) > 1:
         marked = np.array(["." in text or "," in text for text in texts], bool)[codes] & fits[mark]
         if marked.any():
-            faults.ask(column, marked, *_WHICH_MARK)
+            faults.ask(column, marked, _MARK_IN_DOUBT, WHICH_MARK)
     table = _DELETE_SPACES | {ord(_OTHER_MARK[mark]): None, ord(mark): "."}
     readable = np.zeros(len(texts), bool)
     readable[codes] = fits[mark]
-    values = np.array([text.translate(table) for text in np.where(readable, texts, "nan")], float)[codes]
+    values = np.array([text.translate(table) for text in np.where(readable, np.array(texts, object), "nan")], float)[
+        codes
+    ]
     faults.add(column, ~np.isfinite(values), "is not a number like the others")
     return np.where(np.isfinite(values), values, np.nan)

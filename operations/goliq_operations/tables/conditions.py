@@ -18,9 +18,10 @@ from goliq_operations.tables.cells import (
     kind_of,
     parse_numbers,
 )
-from goliq_operations.tables.faults import Column, Faults
+from goliq_operations.tables.faults import WHICH_ORDER, Faults
 from goliq_operations.tables.names import find_column
 from goliq_operations.tables.options import Texts, as_list
+from goliq_operations.tables.texts import Column
 from goliq_operations.tables.timestamps import parse_dates, parse_times
 from goliq_operations.tables.units import SPELLED_DURATION, parse_duration
 
@@ -53,7 +54,7 @@ class Condition:
                     f"against {self.value!r}; {self.sign} takes numbers, times and dates, and = and != take any text"
                 )
             return _COMPARISONS[self.sign](*pair)
-        codes, texts = pd.factorize(column.cells.to_numpy())
+        codes, texts = column.distinct()
         equal = np.array([text.casefold() == self.value.casefold() for text in texts], bool)[codes]
         # Cells that are no numbers are merely unequal, so their faults are not kept.
         if self.value[:1].isdigit() and (pair := self._as_numbers(ValueReader(reader.table, reader.options), column)):
@@ -99,7 +100,7 @@ class Condition:
         days, other = dates.days[times.date_codes], dates.other[times.date_codes]
         if value_kind != CLOCK and (doubtful := np.nan_to_num(days - other) != 0).any():
             doubt = "may be day first or month first"
-            reader.faults.ask(cells.column, doubtful[:-1], doubt, "say --date-order dmy or mdy")
+            reader.faults.ask(cells.column, doubtful[:-1], doubt, WHICH_ORDER)
         values = times.seconds + 0 * days if value_kind == CLOCK else days + times.seconds * (":" in self.value)
         unread = np.isnan(values[:-1]) & ~cells.empty & ~cells.zero
         reader.faults.add(cells.column, unread, "is not a date like the others")

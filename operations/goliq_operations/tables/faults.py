@@ -1,44 +1,27 @@
 """What is wrong with a table's rows, gathered so that one error names every flag that the file needs."""
 
+import itertools
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from goliq_operations.tables.options import ReadOptions
+from goliq_operations.tables.options import ReadOptions, Unsettled
+from goliq_operations.tables.texts import Column
 
 _SHOWN = 3
 
 
-@dataclass(frozen=True)
-class Column:
-    """``cells`` are stripped strings, indexed by row number."""
+class Question(NamedTuple):
+    """An ambiguity: how to ask for the option that settles it, and the values that it may take."""
 
-    name: str
-    cells: pd.Series
+    request: str
+    option: str
+    values: tuple[str, ...]
 
-    @property
-    def rows(self) -> np.ndarray:
-        """The cells' row numbers in the file."""
-        return self.cells.index.to_numpy()
 
-    def part(self, mask: np.ndarray) -> "Column":
-        """The cells that a mask chooses."""
-        return self if mask.all() else Column(self.name, self.cells[mask])
-
-    def distinct(self) -> tuple[np.ndarray, list[str]]:
-        """A code for each cell, and the texts that the codes stand for."""
-        codes, texts = pd.factorize(self.cells)
-        return codes, texts.tolist()
-
-    def describe(self, position: int, problem: str) -> str:
-        """A message that names the cell at a position, its row and its problem."""
-        cell = repr(self.cells.iloc[position][:60]) if self.cells.iloc[position] else "the cell is empty and"
-        return f"row {self.cells.index[position]}, column {self.name!r}: {cell} {problem}"
-
-    def error(self, where: int | np.ndarray, problem: str) -> ValueError:
-        """An error about one cell: the one at a position, or the first in a mask."""
-        return ValueError(self.describe(where if isinstance(where, int) else int(np.argmax(where)), problem))
+WHICH_MARK = Question("say which with --decimal . or --decimal ,", "decimal", (".", ","))
+WHICH_ORDER = Question("say --date-order dmy or mdy", "date_order", ("dmy", "mdy"))
 
 
 @dataclass(frozen=True)
@@ -60,7 +43,7 @@ class Faults:
     """Rows that cannot be right, cells that are empty, and questions that only the user can answer."""
 
     _faults: list[_Fault] = field(default_factory=list)
-    _questions: dict[str, str] = field(default_factory=dict)
+    _questions: dict[Question, str] = field(default_factory=dict)
 
     def add(self, column: Column, mask: np.ndarray, problem: str, *, is_missing: bool = False) -> None:
         """Record a problem of the cells in ``mask``. ``is_missing`` is the kind that --skip-missing allows."""
@@ -82,9 +65,9 @@ class Faults:
         """The numbers of the rows with a fault."""
         return _rows_of(self._faults)
 
-    def ask(self, column: Column, mask: np.ndarray, doubt: str, answer: str) -> None:
-        """Record an ambiguity, which leaving out rows cannot settle. ``answer`` names its flag."""
-        self._questions.setdefault(answer, f"{column.error(mask, doubt)}; {answer}")
+    def ask(self, column: Column, mask: np.ndarray, doubt: str, question: Question) -> None:
+        """Record an ambiguity, which leaving out rows cannot settle."""
+        self._questions.setdefault(question, f"{column.error(mask, doubt)}; {question.request}")
 
     def forgive(self, column: str) -> None:
         """Forget the faults of a column that nothing depends on."""
@@ -98,14 +81,18 @@ class Faults:
         shown = "; ".join(examples) + "; and so on" * (bad.size > _SHOWN)
         count = "1 row" if bad.size == 1 else f"{bad.size:,} rows"
         problems = list(self._questions.values())
+        choices: dict[str, tuple[object, ...]] = {question.option: question.values for question in self._questions}
         only_missing = all(fault.is_missing for fault in faults)
         if 2 * bad.size > rows.size and not only_missing:
             problems.append(f"{count} of {rows.size:,} cannot be right, so check the choice of columns: {shown}")
-        elif bad.size and not options.skip_bad:
+            raise ValueError(". Also, ".join(problems))
+        if bad.size and not options.skip_bad:
             what, flag = ("with an empty cell", "--skip-missing") if only_missing else ("in error", "--skip-bad")
             problems.append(f"it has {count} {what}: {shown}. Correct the file, or add {flag}")
+            choices["skip_missing" if only_missing else "skip_bad"] = (True,)
         if problems:
-            raise ValueError(". Also, ".join(problems))
+            answers = [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+            raise Unsettled(". Also, ".join(problems), answers)
         if bad.size:
             notes.append(f"--skip-bad left out {count}: {shown}")
         for fault in self._faults:

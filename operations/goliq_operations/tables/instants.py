@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from goliq_operations.tables.cells import CLOCK, NUMBERS, TIMESTAMPS, Cells, ValueReader
-from goliq_operations.tables.faults import Column
+from goliq_operations.tables.faults import WHICH_ORDER
+from goliq_operations.tables.texts import Column
 from goliq_operations.tables.timestamps import Dates, Times, parse_dates, parse_times
 from goliq_operations.tables.units import DAY, HOUR, MINUTE, SHORTEST_NIGHT
 
-_WHICH_ORDER = "may be day first or month first", "say --date-order dmy or mdy"
+_ORDER_IN_DOUBT = "may be day first or month first"
 _ORDER_SLACK = HOUR
 # A step back in time is midnight only if the pause that it then stands for is shorter than this.
 _LONGEST_NIGHT = 8 * HOUR
@@ -59,7 +60,7 @@ def read_instants(
     times = dict(zip(events, reader.times(list(events.values())), strict=True))
     _clear_placeholders(reader, {name: times[name] for name in events if events[name].kind == CLOCK}, events)
     written = {name: (cells.column, times[name]) for name, cells in events.items() if cells.kind == TIMESTAMPS}
-    parsed = {column.name: parse_times(column.cells.tolist()) for column in dates.values()}
+    parsed = {column.name: parse_times(column.texts) for column in dates.values()}
     written = {name: (column, parsed[column.name]) for name, column in dates.items()} | written
     days = _read_days(reader, written, times)
     lead = next(name for name, cells in events.items() if cells is filled[0])
@@ -71,12 +72,12 @@ def read_instants(
         changes = (shift if needs_dates else shift - shift.groupby(groups).transform("first")).fillna(0).to_numpy() != 0
         clock = times[lead].seconds
         if changes.any() and (needs_dates or (first.kind == TIMESTAMPS and not _closes_nightly(days[lead], clock))):
-            reader.faults.ask(written[lead][0], changes, *_WHICH_ORDER)
+            reader.faults.ask(written[lead][0], changes, _ORDER_IN_DOUBT, WHICH_ORDER)
         elif changes.any():
             groups = pd.MultiIndex.from_arrays([groups, written[lead][1].date_codes]).factorize()[0]
             reader.table.notes.append(
-                f"the dates in column {written[lead][0].name!r} {_WHICH_ORDER[0]}, so each date is taken by itself; "
-                f"to join them, {_WHICH_ORDER[1]}"
+                f"the dates in column {written[lead][0].name!r} {_ORDER_IN_DOUBT}, so each date is taken by itself; "
+                f"to join them, {WHICH_ORDER.request}"
             )
     values = _place(reader, events, times, days, groups)
     _check_zones(reader, events, times)
@@ -117,7 +118,7 @@ def _read_days(
         days[name] = Dates(readings.days[codes], readings.other[codes])
         unread, unread_otherwise = np.isnan(days[name].days), np.isnan(days[name].other)
         if (torn := has_time & unread & ~unread_otherwise).any():
-            reader.faults.ask(column, torn, "has its day and month in another order than other rows", _WHICH_ORDER[1])
+            reader.faults.ask(column, torn, "has its day and month in another order than other rows", WHICH_ORDER)
         reader.faults.add(column, has_time & unread, "is not a date like the others")
     return days
 

@@ -31,6 +31,7 @@ def as_list(texts: Texts) -> list[str]:
 class ReadOptions:
     """Each is a keyword of the functions that take a log, and a flag of their commands. None means: work it out."""
 
+    delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     clock: str | None = None

@@ -1,32 +1,22 @@
 """A file as a table: its header, and chosen columns of its rows."""
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from goliq_gym.support.files import PathLike
-from goliq_operations.tables.faults import Column
 from goliq_operations.tables.header import VALUE, find_header
-from goliq_operations.tables.options import ReadOptions, Unsettled
-from goliq_operations.tables.sources import MAX_COLUMNS, RowTooWideError, open_source
+from goliq_operations.tables.options import ReadOptions
+from goliq_operations.tables.sources import Log, open_source
 from goliq_operations.tables.spellings import Rewrite, usual_spelling
+from goliq_operations.tables.texts import TEXT, Block, Column, as_numpy, check_size
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|average|avg|mean)\W*", re.IGNORECASE)
 _SUMMARY_ROWS = 5
-
-
-@contextmanager
-def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name before each ``ValueError`` that lacks it."""
-    try:
-        yield
-    except ValueError as error:
-        message = str(error) if str(path) in str(error) else f"{path}: {error}"
-        raise (Unsettled(message, error.answers) if isinstance(error, Unsettled) else ValueError(message)) from None
 
 
 @dataclass(frozen=True)
@@ -41,25 +31,26 @@ class Body:
 class Table:
     """``names`` are the header's, and ``sample`` is the first rows below it."""
 
-    def __init__(self, path: PathLike, options: ReadOptions) -> None:
-        self._source = open_source(path, options)
-        self.delimiter, self.notes, head = self._source.delimiter, self._source.notes, self._source.head
-        self._width = max(map(len, head), default=0)
-        if self._width > MAX_COLUMNS:
-            raise ValueError(f"it has {self._width:,} columns, above the limit of {MAX_COLUMNS:,}")
-        if options.header_row is None:
+    def __init__(self, log: Log, options: ReadOptions) -> None:
+        self._source = source = open_source(log, options)
+        self.delimiter, self.notes, head = source.delimiter, source.notes, source.head
+        self.decimal = options.decimal or ("." if source.is_typed and not any(map(_has_commas, head[1:])) else None)
+        width = max(map(len, head), default=0)
+        check_size(columns=width)
+        header: int | None = 0
+        if options.header_row is not None:
+            header = options.header_row - 1 if options.header_row else None
+        elif not source.is_typed:
             header = find_header(head)
             if header and any(map(any, head[:header])):
                 self.notes.append(f"row {header + 1} is read as the header; --header-row chooses another")
-        else:
-            header = options.header_row - 1 if options.header_row else None
         self._first_row = 0 if header is None else header + 1
-        self.sample = [row + [""] * (self._width - len(row)) for row in head[self._first_row :] if any(row)]
+        self.sample = [row + [""] * (width - len(row)) for row in head[self._first_row :] if any(row)]
         if not self.sample or (header is not None and not any(head[header])):
             raise ValueError(f"--header-row {options.header_row} names no row with text in it and data below it")
         titles = [] if header is None else head[header]
-        self._named_width = len(titles) or self._width
-        self.names = [name or f"column {i + 1}" for i, name in enumerate(titles or [""] * self._width)]
+        self._named_width = len(titles) or width
+        self.names = [name or f"column {i + 1}" for i, name in enumerate(titles or [""] * width)]
         self.tested: set[str] = set()  # The names of the columns that conditions have looked at.
         self._rewrites: list[tuple[int, Rewrite]] = []
         for index in range(len(self.names)):
@@ -87,49 +78,46 @@ class Table:
 
     def read(self, indices: Iterable[int]) -> Body:
         """These columns of every row below the header that has anything in it."""
-        # One spare column catches a row that is a cell too long, as a stray decimal comma makes it.
-        wanted, width = sorted(set(indices)), self._width + 1
-        while True:
-            try:
-                return self._read(wanted, width)
-            except RowTooWideError:
-                if width > 4 * self._width + 8:
-                    raise
-                width = 2 * width
-
-    def _read(self, wanted: list[int], width: int) -> Body:
-        parts: dict[int, list[pd.Series]] = {index: [] for index in wanted}
-        last_rows, too_wide = pd.DataFrame(), [np.zeros(0, int)]
-        for whole_chunk in self._source.chunks(width):
-            chunk = whole_chunk.loc[self._first_row :]
-            chunk.index += 1
-            texts = {index: self._source.text(chunk[index]) for index in wanted}
-            kept = self._is_data(chunk, texts)
-            for spare in range(self._named_width, width):
-                extra = self._source.text(chunk[spare][chunk[spare].to_numpy() != ""])
-                too_wide.append(extra.index.to_numpy()[extra.to_numpy() != ""])
+        parts: dict[int, list[pa.Array]] = {index: [] for index in sorted(set(indices))}
+        rows, too_wide, last_rows = [], [np.zeros(0, int)], {}
+        for block in self._source.blocks():
+            texts = {index: block.text(index) for index in parts}
+            kept = self._is_data(block, *next(iter(texts.items())))
+            rows.append(block.rows[kept])
             for index, text in texts.items():
-                parts[index].append(text if kept.all() else text[kept])
-            last_rows = pd.concat([last_rows, chunk.iloc[np.flatnonzero(kept)[-_SUMMARY_ROWS:]]]).tail(_SUMMARY_ROWS)
-        totals = [
-            row
-            for row, cells in last_rows.iterrows()
-            if any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells)
-        ]
-        whole = {index: pd.concat(texts) for index, texts in parts.items()}
-        for index, change in self._rewrites:
-            if index in whole:
-                whole[index] = change(whole[index])
-        columns = {index: Column(self.names[index], cells) for index, cells in whole.items()}
+                parts[index].append(text if kept.all() else text.filter(kept))
+            for spare in range(self._named_width, len(block.columns)):
+                too_wide.append(block.rows[kept & _differs(block.text(spare), "")])
+            last = np.flatnonzero(kept)[-_SUMMARY_ROWS:]
+            last_rows |= dict(zip(block.rows[last].tolist(), block.cells(last), strict=True))
+        totals = [row for row in sorted(last_rows)[-_SUMMARY_ROWS:] if any(map(_SUMMARY.fullmatch, last_rows[row]))]
+
+        numbers, columns = np.concatenate(rows), {}
+        for index, texts in parts.items():
+            cells = pd.Series(pd.arrays.ArrowExtensionArray(pa.concat_arrays(texts)), numbers).sort_index(kind="stable")
+            for change in (change for changed, change in self._rewrites if changed == index):
+                cells = change(cells)
+            columns[index] = Column(self.names[index], cells)
         return Body(columns, np.unique(np.concatenate(too_wide)), np.array(totals, int))
 
-    def _is_data(self, chunk: pd.DataFrame, texts: dict[int, pd.Series]) -> np.ndarray:
-        """Not an empty row, nor the header again, as where several exports were joined."""
-        first = next(iter(texts))
-        cells = texts[first].to_numpy()
-        kept = (cells != "") & (cells != self.names[first])
-        if not kept.all():
-            rest = np.array([self._source.text(chunk[i][~kept]).to_numpy() for i in chunk]).T
-            is_header = (rest[:, : len(self.names)] == np.array(self.names, object)).all(axis=1)
-            kept[~kept] = (rest != "").any(axis=1) & ~is_header
-        return kept
+    def _is_data(self, block: Block, index: int, texts: pa.Array) -> np.ndarray:
+        """Not an empty row, nor the header again, as where several exports were joined. One column tells for most."""
+        kept = _differs(texts, "") & _differs(texts, self.names[index])
+        doubtful = np.flatnonzero(~kept)
+        is_filled, is_no_header = np.zeros((2, doubtful.size), bool)
+        for other in range(len(block.columns)):
+            cells = block.text(other, doubtful)
+            is_filled |= _differs(cells, "")
+            if other < len(self.names):
+                is_no_header |= _differs(cells, self.names[other])
+        kept[doubtful] = is_filled & is_no_header
+        return kept & (block.rows > self._first_row)
+
+
+def _differs(texts: pa.Array, text: str) -> np.ndarray:
+    return as_numpy(pc.not_equal(texts, pa.scalar(text, TEXT)))
+
+
+def _has_commas(row: list[str]) -> bool:
+    """Numbers that were kept as text may still have decimal commas."""
+    return any("," in cell and VALUE.fullmatch(cell) for cell in row)

@@ -1,27 +1,24 @@
 """Times written with colons, and the calendar dates before them."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from goliq_operations.tables.texts import TEXT, as_numpy, cast_all
 from goliq_operations.tables.units import DAY, HOUR, MINUTE
 
-Texts = list[str] | np.ndarray
-
-_LONGEST_CELL = 56
-_FEW = 1024
-_LAYOUT = re.compile(
-    r"(?:(?P<date>[^:]*?[^:\s,])(?:(?<=0)T|,? at |[\s,_]+))?"
-    r"(?P<first>0{1,9}):(?P<second>00?)(?::(?P<third>00?))?(?:[.,](?P<fraction>0{1,12})0*)?"
+_LONGEST_PART = 56
+# A cell is cut at its first colon. A million cells have few different parts, so each of those is matched once.
+_UP_TO_THE_HOUR = r"(?i)^(?:(?P<date>.*?[^\s,])(?:T|,? at |[\s,_]+))?(?P<first>\d{1,9})$"
+_FROM_THE_MINUTE = (
+    r"(?i)^(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,](?P<fraction>\d{1,12})\d*)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?P<zone>(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hours>00)(?::?(?P<zone_minutes>00))?(?: UTC)?|Z|UTC|GMT)?"
-    r"|(?P<only_date>[^:]+)",
-    re.IGNORECASE,
+    r"\s*(?P<zone>(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hours>\d\d)(?::?(?P<zone_minutes>\d\d))?(?: UTC)?|Z|UTC|GMT)?:$"
 )
-_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _CLEAR_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 _ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
@@ -42,83 +39,75 @@ class Times:
     dates: list[str]
 
 
-def parse_times(cells: Texts, two_parts: str = "hh:mm", *, is_duration: bool = False) -> Times:
+def parse_times(cells: list[str] | pa.Array, two_parts: str = "hh:mm", *, is_duration: bool = False) -> Times:
     """``two_parts`` says whether 12:34 is "hh:mm" or "mm:ss". A text with no colon is a date at 0:00."""
-    characters = _characters(cells)
-    seconds, offsets = np.full((2, len(cells)), np.nan)
-    date_codes, dates = np.zeros(len(cells), int), {"": 0}
-    layouts = np.frombuffer(characters.tobytes().translate(_DIGITS_TO_ZERO), np.uint8).reshape(characters.shape)
-    layout_codes, examples = _number_rows(layouts)
-    by_layout = np.argsort(layout_codes.astype(np.min_scalar_type(examples.size)), kind="stable")  # A radix sort.
-    for rows in np.split(by_layout, np.cumsum(np.bincount(layout_codes)))[:-1]:
-        layout = layouts[rows[0]].tobytes().rstrip(b"\0").decode()
-        if len(layout) >= _LONGEST_CELL or not (match := _LAYOUT.fullmatch(layout)):
-            continue
-        block = characters if len(rows) == len(cells) else characters[rows]
-        seconds[rows] = 0.0 if match["only_date"] else _clock_seconds(block, match, two_parts, is_duration)
-        if match["zone"]:
-            size = HOUR * _digits(block, match, "zone_hours") + MINUTE * _digits(block, match, "zone_minutes")
-            offsets[rows] = -size if match["sign"] == "-" else size
-        if match["date"] or match["only_date"]:
-            written = block[:, slice(*match.span("date" if match["date"] else "only_date"))]
-            codes, examples = _number_rows(written)
-            known = [dates.setdefault(written[example].tobytes().decode(), len(dates)) for example in examples]
-            date_codes[rows] = np.array(known)[codes]
-    return Times(seconds, offsets, date_codes, list(dates))
+    texts = pa.array(cells, TEXT) if isinstance(cells, list) else cells
+    return _parse_iso(texts) or _parse_any(texts, two_parts, is_duration)
 
 
-def _characters(cells: Texts) -> np.ndarray:
-    """One row of ASCII codes for each cell, padded with zeros. Longer cells than any time are cut."""
-    # The width is guessed from a sample, to save a pass over all cells. A cell that fills it may have been cut.
-    width = min(max(map(len, cells[:: 1 + len(cells) // 1000]), default=0) + 1, _LONGEST_CELL)
-    characters = _as_ascii(cells, width)
-    return _as_ascii(cells, _LONGEST_CELL) if characters[:, -1].any() else characters
+def _parse_iso(texts: pa.Array) -> Times | None:
+    """The usual case, which Arrow reads by itself: nothing but ISO 8601, and no zone or always Z."""
+    is_empty = pc.equal(pc.binary_length(texts), 0)
+    is_utc = pc.all(pc.or_(is_empty, pc.ends_with(texts, "Z"))).as_py()
+    filled = pc.if_else(is_empty, None, texts) if is_empty.true_count else texts
+    if (stamps := cast_all(filled, pa.timestamp("ns", "UTC" if is_utc else None))) is None:
+        return None
+    days, nanoseconds = np.divmod(stamps.cast(pa.int64()).fill_null(0).to_numpy(), int(DAY) * 10**9)
+    codes, distinct = pd.factorize(days, size_hint=1024)
+    absent = np.where(as_numpy(is_empty), np.nan, 0.0)
+    dates = ["", *distinct.astype("datetime64[D]").astype(str).tolist()]
+    return Times(nanoseconds / 1e9 + absent, absent + (0 if is_utc else np.nan), (codes + 1) * (absent == 0), dates)
 
 
-def _as_ascii(cells: Texts, width: int) -> np.ndarray:
-    try:
-        texts = np.array(cells, f"S{width}")
-    except UnicodeEncodeError:  # Such as the narrow space that some programs put before AM and PM.
-        plain = [unicodedata.normalize("NFKC", cell).encode("ascii", "replace") for cell in cells]
-        texts = np.array(plain, f"S{width}")
-    return texts.view(np.uint8).reshape(len(cells), width)
+class _Parts:
+    """The groups of a pattern in each different text, and which text each cell has."""
+
+    def __init__(self, texts: pa.Array, pattern: str) -> None:
+        encoded = texts.dictionary_encode()
+        # The normal form has a plain space for the narrow one that some programs put before AM and PM.
+        self.texts = pc.utf8_normalize(pc.utf8_slice_codeunits(encoded.dictionary, 0, _LONGEST_PART), "NFKC")
+        self.codes, self._groups = encoded.indices.to_numpy(), pc.extract_regex(self.texts, pattern)
+        self.matches = as_numpy(self._groups.is_valid())[self.codes]
+
+    def text(self, group: str) -> pa.Array:
+        """For each different text. It is empty where the group is absent."""
+        return pc.struct_field(self._groups, group).fill_null("")
+
+    def has(self, group: str, pattern: str = ".") -> np.ndarray:
+        """For each cell, whether the group is there, and matches."""
+        return as_numpy(pc.match_substring_regex(self.text(group), pattern))[self.codes]
+
+    def number(self, group: str, prefix: str = "0") -> np.ndarray:
+        """For each cell. It is 0 where the group is absent."""
+        return as_numpy(pc.utf8_replace_slice(self.text(group), 0, 0, prefix).cast(pa.float64()))[self.codes]
 
 
-def _number_rows(characters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A code for each row, equal for equal rows, and the position of one row with each code."""
-    words = np.zeros((len(characters), -(-characters.shape[1] // 8)), np.uint64)
-    words.view(np.uint8)[:, : characters.shape[1]] = characters
-    codes = np.zeros(len(characters), int)
-    for word in words.T:
-        if (word != word[:1]).any():
-            # Without a hint, pandas would make a table with room for every row.
-            word_codes, distinct = pd.factorize(word, size_hint=_FEW)
-            codes = pd.factorize(codes * len(distinct) + word_codes, size_hint=_FEW)[0] if codes.any() else word_codes
-    examples = np.zeros(codes.max(initial=-1) + 1, int)
-    examples[codes] = np.arange(codes.size)
-    return codes, examples
+def _parse_any(texts: pa.Array, two_parts: str, is_duration: bool) -> Times:
+    ended = pc.binary_join_element_wise(texts, pa.scalar(":", TEXT), pa.scalar("", TEXT))
+    halves = pc.split_pattern(ended, ":", max_splits=1)
+    front, back = (
+        _Parts(pc.list_element(halves, 0), _UP_TO_THE_HOUR),
+        _Parts(pc.list_element(halves, 1), _FROM_THE_MINUTE),
+    )
+    hours, minutes, seconds = front.number("first"), back.number("second"), back.number("third")
+    is_time, has_date, has_half = front.matches & back.matches, front.has("date"), back.has("half")
 
+    valid = is_time & (minutes < 60) & (seconds < 60) & (~has_date | (hours <= 24))
+    valid &= ~has_half | ((hours <= 12) & (not is_duration))
+    hours = np.where(has_half, hours % 12 + 12 * back.has("half", "[pP]"), hours)
+    in_minutes = ~(back.has("third") | has_half | has_date) & (back.has("fraction") | (two_parts == "mm:ss"))
+    clock = np.where(in_minutes, hours * MINUTE + minutes, hours * HOUR + minutes * MINUTE + seconds)
+    clock = np.where(valid, clock + back.number("fraction", "0."), np.nan)
+    offsets = HOUR * back.number("zone_hours") + MINUTE * back.number("zone_minutes")
+    offsets = np.where(is_time & back.has("zone"), np.where(back.has("sign", "-"), -offsets, offsets), np.nan)
 
-def _digits(block: np.ndarray, match: re.Match[str], part: str) -> np.ndarray:
-    """The whole number in one part of a layout, or 0 if the layout lacks the part."""
-    number = np.zeros(len(block), np.int64)
-    for position in range(*match.span(part)):
-        number = 10 * number + (block[:, position] - ord("0"))
-    return number
-
-
-def _clock_seconds(block: np.ndarray, match: re.Match[str], two_parts: str, is_duration: bool) -> np.ndarray:
-    hours, minutes, seconds = (_digits(block, match, part) for part in ("first", "second", "third"))
-    valid = (minutes < 60) & (seconds < 60)
-    if not (match["third"] or match["half"] or match["date"]) and (two_parts == "mm:ss" or match["fraction"]):
-        hours, minutes, seconds = 0 * hours, hours, minutes
-    if match["half"]:
-        valid &= (hours <= 12) & (not is_duration)
-        hours = hours % 12 + 12 * (match["half"] in "pP")
-    if match["date"]:
-        valid &= hours <= 24
-    fractions = _digits(block, match, "fraction") / 10 ** len(match["fraction"] or "")
-    return np.where(valid, hours * HOUR + minutes * MINUTE + seconds + fractions, np.nan)
+    only_date = as_numpy(pc.equal(back.texts, ""))[back.codes] & as_numpy(pc.not_equal(front.texts, ""))[front.codes]
+    clock[only_date] = 0.0
+    written = np.array(["", *front.text("date").to_pylist(), *front.texts.to_pylist()], object)
+    places = np.where(only_date, 1 + len(front.texts) + front.codes, (1 + front.codes) * is_time)
+    codes, used = pd.factorize(np.append(0, places), size_hint=1024)
+    same_date, dates = pd.factorize(written[used])
+    return Times(clock, offsets, same_date[codes[1:]], dates.tolist())
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import goliq_gym as g
 from goliq_experiments import compare, fit
-from goliq_operations.tables import sources
+from goliq_operations.tables import sources, texts
 from goliq_operations.tables.timestamps import parse_times
 from helpers import goliq, started
 
@@ -246,7 +246,7 @@ def test_limits(read, tmp_path, monkeypatch):
         stream.truncate(sources.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 500 MB"):
         fit(tmp_path / "big.csv")
-    monkeypatch.setattr(sources, "MAX_ROWS", 5)
+    monkeypatch.setattr(texts, "MAX_ROWS", 5)
     with pytest.raises(ValueError, match="limit of 5"):
         read(CLEAN)
 

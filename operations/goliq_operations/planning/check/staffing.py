@@ -13,9 +13,10 @@ from goliq_operations.planning.fit.forecast import Forecast
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, MINUTE, WEEKDAYS, date_text
 from goliq_operations.planning.simulation import DAYS_TO_CLEAR, Staffing, latest_shift
 from goliq_operations.tables.cells import Cells, ValueReader
-from goliq_operations.tables.faults import Column
 from goliq_operations.tables.options import ReadOptions
-from goliq_operations.tables.table import Table, naming
+from goliq_operations.tables.sources import naming
+from goliq_operations.tables.table import Table
+from goliq_operations.tables.texts import Column
 from goliq_operations.tables.timestamps import parse_dates, parse_times
 
 MAX_SERVERS = 10_000

@@ -20,7 +20,7 @@ from goliq_operations.planning.fit.ringing import ring_table, waits_with_a_serve
 from goliq_operations.planning.fit.services import far_too_long, zeros_are_rounding
 from goliq_operations.planning.formatting import DAY, HOUR, MINUTE, counted, duration, percent
 from goliq_operations.tables.cells import CLOCK
-from goliq_operations.tables.table import naming
+from goliq_operations.tables.sources import naming
 
 MAX_DAYS = 3660
 FEWEST_SERVED = 30
