@@ -6,7 +6,7 @@ from goliq_gym.controls import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.kernel.jit import entry_point, helper
 from goliq_gym.kernel.logarithm import log
 from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
-from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Shift, Space
+from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Period, Space
 from goliq_gym.pool.kernel.period import run_period
 from goliq_gym.pool.kernel.visitors import draw_visitors
 
@@ -50,14 +50,14 @@ def _play(job: Job, index: int, space: Space) -> bool:
         return False
 
     begin, end = lane.periods * model.period, (lane.periods + 1) * model.period
-    shift = Shift(begin, end, int(decisions[SERVERS, index]), decisions[PRICE, index], decisions[SHARE, index])
+    period = Period(begin, end, int(decisions[SERVERS, index]), decisions[PRICE, index], decisions[SHARE, index])
     done = True
     for number in range(2 * index, 2 * index + 2):
         system = job.systems[number]
         if system.periods == lane.periods:
             in_service, numbers = job.in_service[number], (np.int64(0), count)
-            done &= run_period(model, system, in_service, job.queue, space.visitors, numbers, shift, space, trace)
-        shift, trace = Shift(begin, end, phase.servers, phase.price, phase.share), trace[:0]
+            done &= run_period(model, system, in_service, job.queue, space.visitors, numbers, period, space, trace)
+        period, trace = Period(begin, end, phase.servers, phase.price, phase.share), trace[:0]
     return done
 
 

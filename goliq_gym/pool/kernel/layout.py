@@ -21,7 +21,7 @@ INFO_FIELDS = (
 )
 TRACE_FIELDS = ("arrival", "wait", "service", "patience", "price", "left")
 WAIT, LEFT = TRACE_FIELDS.index("wait"), TRACE_FIELDS.index("left")
-NUMBER = len(TRACE_FIELDS)  # A last row, which only a replay reads.
+NUMBER = len(TRACE_FIELDS)  # A last row, which only `run_roster` reads.
 
 
 def _record(integers: str, floats: str, *others: tuple[str, str, int]) -> np.dtype:
@@ -55,7 +55,7 @@ SYSTEM = _record(
 LANE = _record("periods arrivals_today wanted", "", ("keys", "u8", STREAMS))
 
 
-class Shift(NamedTuple):
+class Period(NamedTuple):
     """One period on the clock, with its decision."""
 
     begin: float

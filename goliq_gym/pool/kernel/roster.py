@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from goliq_gym.kernel.jit import entry_point
-from goliq_gym.pool.kernel.layout import LEFT, NUMBER, WAIT, Shift, Space
+from goliq_gym.pool.kernel.layout import LEFT, NUMBER, WAIT, Period, Space
 from goliq_gym.pool.kernel.period import run_period
 
 
@@ -30,14 +30,14 @@ class Roster(NamedTuple):
 def run_roster(roster: Roster, space: Space) -> None:
     """Play every period, and write the results into the roster's own arrays."""
     model, system, trace = roster.model[0], roster.system[0], roster.trace
-    for period in range(len(roster.edges) - 1):
-        phase = roster.phases[period % len(roster.phases)]
-        shift = Shift(roster.edges[period], roster.edges[period + 1], phase.servers, phase.price, phase.share)
-        numbers = roster.offsets[period], roster.offsets[period + 1]
-        run_period(model, system, roster.in_service, roster.queue, roster.visitors, numbers, shift, space, trace)
+    for j in range(len(roster.edges) - 1):
+        phase = roster.phases[j % len(roster.phases)]
+        period = Period(roster.edges[j], roster.edges[j + 1], phase.servers, phase.price, phase.share)
+        numbers = roster.offsets[j], roster.offsets[j + 1]
+        run_period(model, system, roster.in_service, roster.queue, roster.visitors, numbers, period, space, trace)
         books = system.profit, system.overtime, system.busy_time, float(system.arrivals)
         for row in range(len(books)):
-            roster.books[row, period] = books[row]
+            roster.books[row, j] = books[row]
         for column in range(system.started + system.abandoned if trace.size else 0):
             number = np.uint64(trace[NUMBER, column])
             roster.waits[number], roster.left[number] = trace[WAIT, column], trace[LEFT, column] > 0

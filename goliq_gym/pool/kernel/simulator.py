@@ -56,7 +56,9 @@ class Simulator:
         self._room, self._threads = 2 * self._visitors + 32, useful_threads(threads, lanes)
         self._new_spaces()
         self._pacer = Pacer()
-        self._crowded = False  # Whether the queues have room for more than their limit, so that they need counting.
+        self._counts_queues = (
+            False  # Only once they have room for more than their limit.
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_spaces": None, "_lone_job": None}
@@ -74,7 +76,7 @@ class Simulator:
         self._lanes[lanes] = fresh
         for name in ("periods", "busy", "head", "tail"):
             self._systems[name].reshape(-1, 2)[lanes] = 0
-        if self._crowded and len(lanes) == len(self._lanes):
+        if self._counts_queues and len(lanes) == len(self._lanes):
             self._lay_out_queues()
         return np.zeros((len(lanes), FIELD_COUNT), np.float32), np.zeros((len(lanes), len(self.info_fields)))
 
@@ -87,7 +89,7 @@ class Simulator:
         decisions[layout.SHARE] = joining_share(self._scenario, decisions[layout.PRICE])
         if resting is not None:
             decisions[layout.SERVERS, resting] = layout.RESTING
-        if self._crowded:
+        if self._counts_queues:
             self._check_queues()
         job = self._new_job()
         while self._run_all(job):
@@ -102,7 +104,7 @@ class Simulator:
         share = 1.0 if price == price_low else scenario.demand(price) / self._top_demand
         if not 0 <= share <= 1 + 1e-9:
             raise share_error(price)
-        if self._crowded:
+        if self._counts_queues:
             self._check_queues()
         self._decisions[:, 0] = round(decision_at(capacity_action, low, high)), price, share
         job = self._lone_job
@@ -129,7 +131,7 @@ class Simulator:
         self._systems["start"] = _FIRST_ROOM * np.arange(len(self._systems))
         self._systems["stop"] = self._systems["start"] + _FIRST_ROOM
         self._queue = np.zeros(_FIRST_ROOM * len(self._systems), layout.CUSTOMER)
-        self._crowded, self._lone_job = False, None
+        self._counts_queues, self._lone_job = False, None
 
     def _new_job(self) -> layout.Job:
         count = len(self._lanes)
@@ -174,7 +176,7 @@ class Simulator:
         if (needed := int(systems["stop"].max())) > len(self._queue):
             queue = np.zeros(max(needed, 3 * len(self._queue) // 2), layout.CUSTOMER)
             queue[: len(self._queue)] = self._queue
-            self._queue, self._crowded = queue, len(queue) > MAX_WAITING_IN_ALL_LANES
+            self._queue, self._counts_queues = queue, len(queue) > MAX_WAITING_IN_ALL_LANES
         self._lanes["wanted"] = systems["wanted"] = 0
         return job._replace(queue=self._queue)
 
