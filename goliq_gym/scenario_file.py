@@ -67,9 +67,10 @@ def optimum(scenario: ScenarioLike) -> Any:
 
 
 def _world_type(scenario: Controls) -> type[World[Any]]:
-    for world in WORLDS.values():
-        if isinstance(scenario, world.scenario_type):
-            return world
+    for kind in type(scenario).__mro__:
+        for world in WORLDS.values():
+            if kind is world.scenario_type:
+                return world
     raise ValueError(f"{reprlib.repr(scenario)} is not a whole scenario")
 
 
@@ -112,8 +113,8 @@ def from_table(table: Mapping[str, Any]) -> Any:
         if name not in HEADER_KEYS
     }
     if base is None and (missing := [name for name in required_fields(world) if name not in fields]):
-        example = next(iter(world.presets))
-        raise ValueError(f'missing {", ".join(missing)}; add them, or take them from a preset with base = "{example}"')
+        hint = next((f', or take them from a preset with base = "{example}"' for example in world.presets), "")
+        raise ValueError(f"missing {', '.join(missing)}; add them{hint}")
     return world.build(base, fields)
 
 
@@ -149,5 +150,5 @@ def save_scenario(scenario: Controls, path: PathLike, comment: str = "") -> None
     if field := first_function(table):
         raise ValueError(f"{field} is a Python function, which a scenario file cannot hold; use a built-in kind")
     # Long lists of samples go last, below everything that a person would edit.
-    ordered = sorted(table.items(), key=lambda item: item[0] in ("interarrival", "service", "patience"))
+    ordered = sorted(table.items(), key=lambda item: item[0] in ("interarrival", "service", "patience", "customers"))
     write_atomically(path, format_toml(dict(ordered), comment))

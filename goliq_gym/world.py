@@ -136,6 +136,10 @@ class World(ABC, Generic[ScenarioT]):
         """The steps after which the calendar repeats."""
         return 1
 
+    def first_phases(self, info: Arrays) -> np.ndarray | int:
+        """The place in the calendar at which each run starts, from the info of its reset."""
+        return 0
+
     def check_steps(self, steps: int) -> None:
         """Refuse a run that would pass a limit on its way."""
 

@@ -1,5 +1,7 @@
 """Agents of any world that learn nothing."""
 
+from typing import Any
+
 import numpy as np
 
 from goliq_agents import Agent, View
@@ -9,6 +11,14 @@ from goliq_gym.scenario_file import ScenarioLike
 class FixedAgent(Agent):
     def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
         """There is nothing to learn."""
+
+
+def runs_by_scenario(oracle: Agent) -> dict[Any, np.ndarray]:
+    """The runs in each true scenario. In a family each run has its own."""
+    runs_of: dict[Any, list[int]] = {}
+    for run, scenario in enumerate(np.broadcast_to(np.array(oracle.view.scenario), oracle.runs)):
+        runs_of.setdefault(scenario, []).append(run)
+    return {scenario: np.array(runs) for scenario, runs in runs_of.items()}
 
 
 class RandomAgent(Agent):

@@ -16,10 +16,12 @@ class PoolEnv(WorldEnv):
 
     Two numbers in [-1, 1], (servers, price), mapped linearly onto the scenario's bounds, with the servers rounded; see
     ``scenario.to_action``. Finite numbers outside are clipped. Anything else raises ``ValueError`` and changes nothing.
+    With a ``lead`` of k the servers work k periods later, and an episode's first order also covers the periods before.
 
     ## Observation
 
     The fields of ``goliq_gym.PoolObservation``, scaled for a neural network. ``scenario.decode`` gives natural units.
+    With a lead, the servers on order follow.
 
     ## Reward
 
@@ -30,7 +32,8 @@ class PoolEnv(WorldEnv):
 
     ## Start
 
-    The system is empty, at the start of the profile and of a day. The observation is all zeros.
+    The system is empty, at the start of the profile and of a day. The observation is all zeros. A replay starts on
+    one of its days, drawn from the seed, and its observation has that day's place in the profile.
 
     ## End
 
@@ -38,8 +41,8 @@ class PoolEnv(WorldEnv):
 
     ## Arguments
 
-    ``scenario`` is a PoolScenario, a preset's name or a TOML path, and any PoolScenario field overrides it.
-    ``record=True`` adds those who started or left to ``info["trace"]``. ``render_mode`` is ``"ansi"`` or
+    ``scenario`` is a PoolScenario, a family of them, a preset's name or a TOML path, and any PoolScenario field
+    overrides it. ``record=True`` adds those who started or left to ``info["trace"]``. ``render_mode`` is ``"ansi"`` or
     ``"rgb_array"``.
     """
 

@@ -23,7 +23,7 @@ class PoolObservation(NamedTuple):
         mean_service: The mean length of the services completed in it.
         service_level, share_left: Of those who started or left, the shares answered in time and lost.
         utilisation: The share of the rostered servers' time that was busy. Overtime is left out.
-        servers, price: The last decision.
+        servers, price: Those of the last period. Without a lead they are the last decision.
     """
 
     period: Values
@@ -45,26 +45,56 @@ class PoolObservation(NamedTuple):
     servers: Values
     price: Values
 
+    @property
+    def ordered(self) -> np.ndarray:
+        """The servers on order, along a last axis as long as the lead: first those of the coming period.
+
+        It is no item of the tuple, whose length is the same in every pool. Right after a reset it is all zeros.
+        """
+        return np.zeros((*np.shape(self.servers), 0))
+
+
+class ObservationWithOrders(PoolObservation):
+    """The observation of a pool with a lead."""
+
+    _ordered: np.ndarray
+
+    @classmethod
+    def of(cls, fields: list[Values], observation: np.ndarray) -> "ObservationWithOrders":
+        """From the decoded fields, and the stored values that end with the orders."""
+        seen = cls(*fields)
+        seen._ordered = np.rint(np.expm1(LOG_DIVISOR * observation[..., FIELD_COUNT:].astype(float)))
+        return seen
+
+    @property
+    def ordered(self) -> np.ndarray:
+        """The servers of each of the coming periods."""
+        return self._ordered
+
+    def _replace(self, **changes: Values) -> "ObservationWithOrders":  # type: ignore[misc, override]
+        seen = super()._replace(**changes)
+        seen._ordered = self._ordered
+        return seen
+
 
 FIELD_COUNT = len(PoolObservation._fields)
 # The two places are shares of their cycles. Counts, and times in periods, are stored as log(1 + x) / LOG_DIVISOR.
 _LOGGED = slice(PoolObservation._fields.index("arrivals"), PoolObservation._fields.index("service_level"))
 _COUNTS = slice(0, PoolObservation._fields.index("mean_busy"))
 _TIMES = slice(PoolObservation._fields.index("mean_wait"), _LOGGED.stop)
+DECISION = slice(FIELD_COUNT - 2, FIELD_COUNT)
 
 
-def observation_space() -> spaces.Box:
-    """The bounds of the stored values: shares, logarithms, and the action last."""
-    low, high = np.zeros(FIELD_COUNT, np.float32), np.ones(FIELD_COUNT, np.float32)
-    high[_LOGGED], low[-2:] = LOG_CEILING, -1.0
+def observation_space(lead: int) -> spaces.Box:
+    """The bounds of the stored values: shares, logarithms, an action, and then the logarithms of the orders."""
+    low, high = np.zeros(FIELD_COUNT + lead, np.float32), np.ones(FIELD_COUNT + lead, np.float32)
+    high[_LOGGED], low[DECISION], high[FIELD_COUNT:] = LOG_CEILING, -1.0, LOG_CEILING
     return spaces.Box(low, high, dtype=np.float32)
 
 
 def decode_measurements(observation: np.ndarray, period: float, periods: int, periods_per_day: int) -> np.ndarray:
-    """Every field but the decision, along the first axis."""
-    if observation.shape[-1:] != (FIELD_COUNT,):
-        raise ValueError(f"an observation of a pool has {FIELD_COUNT} fields, got shape {observation.shape}")
-    fields = np.array(np.moveaxis(observation, -1, 0)[:-2], float, order="C")
+    """Every field before the decision, along the first axis."""
+    fields = np.array(np.moveaxis(observation, -1, 0)[: DECISION.start], float, order="C")
     fields[0] *= periods
     fields[1] *= periods_per_day
     fields[_LOGGED] = np.expm1(LOG_DIVISOR * fields[_LOGGED])

@@ -2,10 +2,12 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
+from typing import Any
 
 from goliq_gym.curves import ConstantDemand, LogisticDemand
 from goliq_gym.distributions import Hyperexponential, Lognormal
@@ -14,7 +16,7 @@ from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.world import field_names
 
 YARDSTICKS_FILE = Path(__file__).with_name("yardsticks.json")
-_BEARING_ON_PROFIT = [name for name in field_names(PoolScenario) if name not in ("answer_within", "plan")]
+_BEARING_ON_PROFIT = [name for name in field_names(PoolScenario) if name not in ("answer_within", "lead", "plan")]
 
 
 def wave(periods: int, swing: float) -> tuple[float, ...]:
@@ -35,6 +37,19 @@ _CALLS = PoolScenario(
     price_bounds=(5, 5),
     answer_within=20 / 3600,
 )
+_CLINIC = PoolScenario(
+    demand=ConstantDemand(6),
+    profile=wave(24, 0.7),
+    period=1,
+    mean_service=2,
+    mean_patience=4,
+    wage=60,
+    holding_cost=40,
+    abandonment_cost=100,
+    server_bounds=(1, 35),
+    price_bounds=(200, 200),
+    answer_within=0.5,
+)
 
 POOL_PRESETS = MappingProxyType(
     {
@@ -52,19 +67,8 @@ POOL_PRESETS = MappingProxyType(
         "calls-volatile": replace(
             _CALLS, day_cv=0.2, service=Lognormal(1.5), patience=Hyperexponential(3), server_bounds=(1, 60)
         ),
-        "clinic": PoolScenario(
-            demand=ConstantDemand(6),
-            profile=wave(24, 0.7),
-            period=1,
-            mean_service=2,
-            mean_patience=4,
-            wage=60,
-            holding_cost=40,
-            abandonment_cost=100,
-            server_bounds=(1, 35),
-            price_bounds=(200, 200),
-            answer_within=0.5,
-        ),
+        "clinic": _CLINIC,
+        "clinic-ahead": replace(_CLINIC, lead=1),
         "surge": PoolScenario(
             demand=LogisticDemand(40, 12, 3),
             day_cv=0.15,
@@ -83,17 +87,22 @@ POOL_PRESETS = MappingProxyType(
 )
 
 
+def profit_key(scenario: PoolScenario) -> tuple[object, ...]:
+    """Pools with equal keys have the same best fixed plan."""
+    return tuple(getattr(scenario, field) for field in _BEARING_ON_PROFIT)
+
+
+def read_optimum(stored: Mapping[str, Any]) -> PoolOptimum:
+    """From its fields as JSON holds them."""
+    return PoolOptimum(tuple(stored["servers"]), tuple(stored["prices"]), stored["profit"], stored["error"])
+
+
 def stored_optimum(scenario: PoolScenario) -> PoolOptimum | None:
     """A preset's best fixed plan, if the scenario equals that preset in all that bears on profit."""
-    for name, preset in POOL_PRESETS.items():
-        if all(getattr(scenario, field) == getattr(preset, field) for field in _BEARING_ON_PROFIT):
-            return _stored()[name]
-    return None
+    key = profit_key(scenario)
+    return next((best for name, best in _stored().items() if profit_key(POOL_PRESETS[name]) == key), None)
 
 
 @cache
 def _stored() -> dict[str, PoolOptimum]:
-    return {
-        name: PoolOptimum(tuple(best["servers"]), tuple(best["prices"]), best["profit"], best["error"])
-        for name, best in json.loads(YARDSTICKS_FILE.read_text()).items()
-    }
+    return {name: read_optimum(best) for name, best in json.loads(YARDSTICKS_FILE.read_text()).items()}

@@ -1,7 +1,7 @@
 """The pool's render modes: a line of text, and a picture of the servers against the offered load, and of the queue."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,18 +15,18 @@ _SERVERS, _QUEUE = (56, 56, 700, 196), (56, 240, 700, 326)
 class PoolRenderer:
     """Remembers one lane's recent periods and draws them."""
 
-    def __init__(self, scenario: PoolScenario, mode: str) -> None:
-        self._scenario, self._mode = scenario, mode
-        self._shown = min(max(2 * scenario.periods, _FEWEST_SHOWN), _MOST_SHOWN)
+    def __init__(self, members: Sequence[PoolScenario], mode: str) -> None:
+        self._members, self._mode = members, mode
+        self._shown = min(max(2 * members[0].periods, _FEWEST_SHOWN), _MOST_SHOWN)
         self._recent: deque[tuple[float, ...]] = deque(maxlen=self._shown)
         self._regret = 0.0
         self._line = "period 0: the pool is empty"
 
     def add(self, info: Mapping[str, float]) -> None:
         """Note a period, with its offered load at the price that was asked."""
-        scenario = self._scenario
+        scenario = self._members[int(info.get("member", 0))]
         self._regret += info["regret"]
-        rate = scenario.demand(info["price"]) * scenario.profile[int(info["period"] - 1) % scenario.periods]
+        rate = scenario.demand(info["price"]) * scenario.profile[int(scenario.last_period(info))]
         self._recent.append((info["period"], info["servers"], rate * scenario.mean_service, info["queue_length"]))
         self._line = (
             f"period {info['period']:.0f}: servers {info['servers']:.0f}, price {info['price']:.4g}, busy "
@@ -44,7 +44,7 @@ class PoolRenderer:
         first = periods[0] - 1 if periods.size else 0
         span = first, first + self._shown
         stairs = np.column_stack([periods - 1, periods])
-        heights = 0, np.ceil(loads.max(initial=max(self._scenario.server_bounds[1], 1)))
+        heights = 0, np.ceil(loads.max(initial=max(self._members[0].server_bounds[1], 1)))
         title = "servers (blue) and offered load (orange) by period"
         plot(draw, _SERVERS, title, stairs, servers.repeat(2), span, heights)
         draw.line(pixels(_SERVERS, stairs, loads.repeat(2), span, heights), ORANGE, width=2)

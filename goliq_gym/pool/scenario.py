@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +41,7 @@ class PoolScenario(PoolBounds):
         server_bounds, price_bounds: (low, high). Servers are whole and may be 0. Equal ends fix that decision.
         demand: The arrival rate at a price, before the profile: a curve, a function of one float, or a number.
         period: The clock time of one step.
+        lead: The servers chosen now work this many periods later. The price acts at once.
         profile: A multiplier of the demand for each period, repeated for ever. Zeros are closed hours.
         periods_per_day, day_cv: Each day's demand is multiplied by a hidden gamma draw of mean 1 and this coefficient
             of variation. By default a day is the whole profile.
@@ -86,9 +87,18 @@ class PoolScenario(PoolBounds):
         """An observation, or a batch of them, in natural units."""
         return self._decode(observation, self.periods, self.periods_per_day)
 
+    def last_period(self, info: Mapping[str, Any]) -> np.ndarray:
+        """The place in the profile of the period that a step's info is about."""
+        played = np.asarray(info["period"] + info.get("first_day", 0) * self.periods_per_day, np.intp)
+        return (played - 1) % self.periods
+
     def arrival_rates(self, prices: ArrayLike) -> np.ndarray:
         """The mean arrival rate in each period of the profile, at one price or at a price for each."""
         return self.demand(np.asarray(prices, dtype=float)) * np.array(self.profile)
+
+    def visitor_rates(self) -> np.ndarray:
+        """The rate of those who would join at the lowest price, in each period until the rates repeat."""
+        return self.arrival_rates(self.price_bounds[0])
 
     def lasting_load(self, prices: ArrayLike) -> float:
         """The servers that these prices keep busy on average if nobody leaves; 0 if customers do leave."""

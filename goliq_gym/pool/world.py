@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +13,7 @@ from goliq_gym.pool.controls import PoolControls
 from goliq_gym.pool.plans import Plan, PoolOptimum
 from goliq_gym.pool.presets import POOL_PRESETS, stored_optimum
 from goliq_gym.pool.rendering import PoolRenderer
+from goliq_gym.pool.replay import ReplayScenario
 from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.pool.solver.evaluation import constant_profits, evaluate_plan, plan_value
 from goliq_gym.pool.solver.optimum import best_plan, remembered_best_plan
@@ -61,25 +63,29 @@ class PoolWorld(World[PoolScenario]):
     def table(self) -> dict[str, Any]:
         """A default ``periods_per_day`` is left out, so that it follows the profile when the file is edited."""
         table = super().table()
+        if not self.scenario.lead:
+            del table["lead"]  # So that results and agents from before there were leads still match their scenario.
         if type(self.scenario.periods_per_day) is not int:
             del table["periods_per_day"]
         return table
 
     def simulator(self, lanes: int, record: bool, threads: int = 1) -> Simulator:
         """Each lane has a twin that plays the yardstick, so this may solve the scenario."""
-        from goliq_gym.pool.kernel import simulator  # Loads numba.
+        return self._simulators(lanes, record, threads)
 
-        return simulator.Simulator(self.scenario, self.yardstick, lanes, record, threads)
+    @cached_property
+    def _simulators(self) -> Callable[[int, bool, int], Simulator]:
+        return simulators_of([self])
 
     def renderer(self, mode: str) -> Renderer:
         """Shows the servers against the offered load, and the queue."""
-        return PoolRenderer(self.scenario, mode)
+        return PoolRenderer([self.scenario], mode)
 
     @cached_property
     def optimum(self) -> PoolOptimum:
-        """The best fixed plan, whatever the scenario's own ``plan``."""
+        """The best fixed plan, whatever the scenario's own ``plan``. A lead costs a fixed plan nothing."""
         solve = best_plan if self.has_function else remembered_best_plan
-        return stored_optimum(self.scenario) or solve(dataclasses.replace(self.scenario, plan=None))
+        return stored_optimum(self.scenario) or solve(dataclasses.replace(self.scenario, plan=None, lead=0))
 
     @property
     def yardstick(self) -> Plan:
@@ -88,7 +94,7 @@ class PoolWorld(World[PoolScenario]):
         return Plan(tuple(servers), tuple(prices))
 
     @cached_property
-    def _yardstick_rate(self) -> float:
+    def yardstick_rate(self) -> float:
         """Its long-run profit per unit of time. A user's plan may have none that can be found."""
         if self.scenario.plan is None:
             return self.optimum.profit
@@ -103,7 +109,7 @@ class PoolWorld(World[PoolScenario]):
         best = self.optimum
         value = evaluate_plan(self.scenario, best.servers, best.prices)
         predicted = {name: getattr(value, name) for name in _PREDICTED}
-        own = {} if self.scenario.plan is None else {"plan_profit": self._yardstick_rate}
+        own = {} if self.scenario.plan is None else {"plan_profit": self.yardstick_rate}
         return dataclasses.asdict(best) | predicted | own
 
     @property
@@ -111,21 +117,19 @@ class PoolWorld(World[PoolScenario]):
         """The length of the profile."""
         return self.scenario.periods
 
+    def first_phases(self, info: Arrays) -> np.ndarray | int:
+        """A replay's runs start on days of their own."""
+        return (self.scenario.last_period(info) + 1) % self.phases
+
     @cached_property
     def _profile(self) -> np.ndarray:
         return np.array(self.scenario.profile)
 
     def accounts(self, info: Arrays) -> Arrays:
-        """A period is overloaded if its mean offered load reaches its servers."""
+        """The offered load is the mean one, at the price that was asked."""
         scenario = self.scenario
-        multipliers = self._profile[(info["period"].astype(np.intp) - 1) % scenario.periods]
-        load = scenario.demand(info["price"]) * multipliers * scenario.mean_service
-        return {name: info[name] for name in _SUMMED} | {
-            "raw_regret": self._yardstick_rate * scenario.period - info["profit"],
-            "duration": np.full(len(load), scenario.period),
-            "customers": info["arrivals"],
-            "overloaded": (load >= info["servers"]) & (load > 0),
-        }
+        load = scenario.demand(info["price"]) * self._profile[scenario.last_period(info)] * scenario.mean_service
+        return period_accounts(info, scenario.period, load, self.yardstick_rate)
 
     def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
         """The yardstick's profit is what the twin earned on the run's own visitors."""
@@ -153,3 +157,39 @@ class PoolWorld(World[PoolScenario]):
         servers, prices = self.yardstick
         load = self.scenario.arrival_rates(prices) * self.scenario.mean_service
         return {"roster": {"servers": np.array(servers), "offered_load": load}}
+
+
+class ReplayWorld(PoolWorld):
+    """A pool with a log's own customers."""
+
+    model = "replay"
+    scenario_type = ReplayScenario
+    presets = MappingProxyType({})
+    scenario: ReplayScenario
+
+    def table(self) -> dict[str, Any]:
+        """With the customers' times."""
+        return super().table() | {"customers": self.scenario.customers.table()}
+
+    @cached_property
+    def optimum(self) -> PoolOptimum:
+        """The scenario's plan. One that was searched on the very customers of every run would be hindsight."""
+        value = evaluate_plan(self.scenario, *self.yardstick)
+        return PoolOptimum(*self.yardstick, value.profit, value.error)
+
+
+def simulators_of(members: Sequence[PoolWorld], draws_members: bool = False) -> Callable[[int, bool, int], Simulator]:
+    """What builds simulators from ``(lanes, record, threads)``. They all share the members' tables."""
+    from goliq_gym.pool.kernel import model, simulator  # Loads numba.
+
+    return partial(simulator.Simulator, model.Members(members), draws_members=draws_members)
+
+
+def period_accounts(info: Arrays, period: float, load: np.ndarray, yardstick_rate: np.ndarray | float) -> Arrays:
+    """A period is overloaded if its offered load reaches its servers."""
+    return {name: info[name] for name in _SUMMED} | {
+        "raw_regret": yardstick_rate * period - info["profit"],
+        "duration": np.full(len(load), period),
+        "customers": info["arrivals"],
+        "overloaded": (load >= info["servers"]) & (load > 0),
+    }

@@ -2,6 +2,6 @@
 
 from goliq_baselines.pool.autoscaler import Autoscaler
 from goliq_baselines.pool.dynamic import PoolDynamicOptimum
-from goliq_baselines.pool.roster import ErlangA, ErlangC, PoolStaticOptimum
+from goliq_baselines.pool.roster import ErlangA, ErlangC, PoolNoLearning, PoolStaticOptimum
 
-__all__ = ["Autoscaler", "ErlangA", "ErlangC", "PoolDynamicOptimum", "PoolStaticOptimum"]
+__all__ = ["Autoscaler", "ErlangA", "ErlangC", "PoolDynamicOptimum", "PoolNoLearning", "PoolStaticOptimum"]

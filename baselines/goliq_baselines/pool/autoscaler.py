@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from goliq_agents import View, play
+from goliq_baselines.fixed import runs_by_scenario
 from goliq_baselines.pool.roster import PoolRule
 from goliq_gym import PoolScenario
 from goliq_gym.scenario_file import ScenarioLike, world_of
@@ -22,6 +23,7 @@ class Autoscaler(PoolRule):
     """Plays the customers present, busy plus waiting, over a target utilisation, rounded up.
 
     It charges the yardstick's prices. It reads the scenario only to tune itself, on a simulation with its own seed.
+    With a lead it looks ahead: it adds as many servers as the yardstick does between now and when they will work.
 
     Args:
         scenario: A PoolScenario, a preset's name, a TOML path or a View.
@@ -46,12 +48,19 @@ class Autoscaler(PoolRule):
         super().__init__(scenario, runs, seed)
         if averaged not in (None, True, False):
             raise ValueError(f"averaged must be True, False or None, got {averaged!r}")
+        self._tunes, self._given_averaged = target is None, averaged
         if target is None:
-            tune = _tuned.__wrapped__ if world_of(self.view.scenario).has_function else _tuned
-            target, averaged = tune(self.view.scenario, averaged)
+            target, averaged = _tuned(self.view.scenario, averaged)
         self.target = np.full(self.runs, check_number(target, "target", above=0))
         self.averaged = np.full(self.runs, bool(averaged))
-        self._prices = np.array(self.view.optimal_prices)
+        self.begin_episode()
+
+    def begin_episode(self) -> None:
+        """In a family it has been shown each run's member, and tunes itself to that."""
+        self._servers, self._prices = np.array(self.view.optimal_servers), np.array(self.view.optimal_prices)
+        if self._tunes and np.ndim(self.view.scenario):
+            for scenario, runs in runs_by_scenario(self).items():
+                self.target[runs], self.averaged[runs] = _tuned(scenario, self._given_averaged)
 
     def options(self) -> dict[str, float | bool]:
         """The tuned settings, so that loading tunes nothing."""
@@ -61,11 +70,19 @@ class Autoscaler(PoolRule):
         """Servers in proportion to the customers present, within the bounds."""
         seen = self.view.decode(observations)
         present = np.where(self.averaged, seen.mean_busy + seen.mean_queue, seen.busy + seen.queue_length)
-        return self.view.action_for(np.ceil(present / self.target), self._prices[seen.period.astype(int)])
+        servers = np.ceil(present / self.target)
+        if lead := self.view.lead:
+            servers += self._in_period(self._servers, seen.period + lead) - self._in_period(self._servers, seen.period)
+        return self.view.action_for(servers, self._in_period(self._prices, seen.period))
 
 
-@lru_cache(maxsize=64)
 def _tuned(scenario: PoolScenario, averaged: bool | None) -> tuple[float, bool]:
+    search = _search.__wrapped__ if world_of(scenario).has_function else _search
+    return search(scenario, averaged)
+
+
+@lru_cache(maxsize=256)
+def _search(scenario: PoolScenario, averaged: bool | None) -> tuple[float, bool]:
     """Three ever finer grids of targets. The first, from 0.25 to 2, also chooses the way of counting."""
     target, ratio = 0.5**0.5, 2**0.5
     ways = [False, True] if averaged is None else [averaged]

@@ -5,10 +5,11 @@ from abc import abstractmethod
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
-from goliq_baselines.single.fixed import StaticOptimum
+from goliq_baselines.single.fixed import NoLearning, StaticOptimum
 from goliq_gym import PoolScenario
 from goliq_gym.pool.solver.erlang import steady_state
 from goliq_gym.pool.solver.pointwise import steady_optimum
@@ -28,6 +29,11 @@ class PoolRule(FixedAgent):
         """The same as ``exploit``."""
         return self.exploit(observations)
 
+    def _in_period(self, by_period: ArrayLike, period: np.ndarray) -> np.ndarray:
+        """Each run's value, from one row for all runs or from a row for each."""
+        rows = np.broadcast_to(by_period, (self.runs, self.view.periods))
+        return rows[np.arange(self.runs), period.astype(int) % self.view.periods]
+
 
 class Roster(PoolRule):
     """A subclass writes ``_make_plan``. The result stands in ``planned_servers`` and ``planned_prices``, by period."""
@@ -36,14 +42,20 @@ class Roster(PoolRule):
         super().__init__(scenario, runs, seed)
         self.planned_servers, self.planned_prices = (np.array(part, float) for part in self._make_plan())
         self.servers[:], self.price[:] = self.planned_servers[0], self.planned_prices[0]
+        self._own_plans: tuple[np.ndarray, np.ndarray] | None = None
 
     @abstractmethod
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]: ...
 
+    def begin_episode(self) -> None:
+        """In a family, a rule that reads the yardstick has been shown each run's own."""
+        self._own_plans = self._make_plan() if np.ndim(self.view.facts.get("optimal_prices")) == 2 else None
+
     def exploit(self, observations: np.ndarray) -> np.ndarray:
-        """The plan's decision for the coming period."""
-        period = self.view.decode(observations).period.astype(int)
-        return self.view.action_for(self.planned_servers[period], self.planned_prices[period])
+        """The plan's price for the coming period, and its servers for the period in which they will work."""
+        period = self.view.decode(observations).period
+        servers, prices = self._own_plans or (self.planned_servers, self.planned_prices)
+        return self.view.action_for(self._in_period(servers, period + self.view.lead), self._in_period(prices, period))
 
 
 class PoolStaticOptimum(Roster, form_of=StaticOptimum):
@@ -53,6 +65,13 @@ class PoolStaticOptimum(Roster, form_of=StaticOptimum):
 
     def _make_plan(self) -> tuple[np.ndarray, np.ndarray]:
         return self.view.optimal_servers, self.view.optimal_prices
+
+
+class PoolNoLearning(PoolStaticOptimum, form_of=NoLearning):
+    """Plays the yardstick of the scenario that it is told. ``NoLearning`` builds it for a pool."""
+
+    def reveal(self, facts: dict[str, np.ndarray]) -> None:
+        """It is no oracle, so in a family it does not look at its member's."""
 
 
 class ErlangC(Roster):
@@ -73,7 +92,7 @@ class ErlangC(Roster):
         view = self.view
         prices = np.array(view.optimal_prices)
         rates = view.demand(prices) * np.array(view.profile)
-        low, high = (np.full(view.periods, end) for end in view.server_bounds)
+        low, high = (np.full(rates.shape, end) for end in view.server_bounds)
         while (low < high).any():
             middle = (low + high) // 2
             level = steady_state(rates, middle, view.mean_service, within=view.answer_within).service_level

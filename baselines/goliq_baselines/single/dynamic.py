@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from goliq_agents import Agent, View
+from goliq_baselines.fixed import runs_by_scenario
 from goliq_gym import Scenario, load_scenario
 from goliq_gym.scenario_file import ScenarioLike, world_of
 from goliq_gym.schedules import customers_in_cycle
@@ -14,7 +15,7 @@ from goliq_gym.single.solver.dynamic import DynamicProgramme, count_states
 class DynamicOptimum(Agent):
     """Plays the policy that dynamic programming finds, from the first step on. It is an oracle, and learns nothing.
 
-    A single queue must have Poisson arrivals, and a pool must be a Markov chain.
+    A single queue must have Poisson arrivals, and a pool must be a Markov chain with a lead of 0 or 1.
 
     Args:
         scenario: A scenario, a family, a preset's name, a TOML path or a View.
@@ -62,15 +63,11 @@ class DynamicOptimum(Agent):
         return self.mu, self.price
 
     def _group_runs(self) -> None:
-        """In a family each run has a scenario of its own."""
-        runs_of: dict[Scenario, list[int]] = {}
-        for run, scenario in enumerate(np.broadcast_to(np.array(self.view.scenario), self.runs)):
-            runs_of.setdefault(scenario, []).append(run)
         self._groups = []
-        for scenario, runs in runs_of.items():
+        for scenario, runs in runs_by_scenario(self).items():
             world = world_of(scenario)
             programme = (_programme.__wrapped__ if world.has_function else _programme)(scenario)
-            self._groups.append((scenario, programme, np.array(runs)))
+            self._groups.append((scenario, programme, runs))
             self.mu[runs], self.price[runs] = world.optimum.mu, world.optimum.price
 
 

@@ -29,13 +29,15 @@ class StaticOptimum(FixedAgent):
 class NoLearning(FixedAgent):
     """The floor of the scale: plays what would be best if the scenario that it is told were an M/M/1 queue.
 
+    In a pool it plays the yardstick of the scenario that it is told.
+
     Args:
         scenario: A scenario, a family, a preset's name, a TOML path or a View.
         runs: The size of the batch.
         seed: Unused; it makes no random choice.
     """
 
-    knows = ("demand", "costs")
+    knows: tuple[str, ...] = ("demand", "costs")
     worlds = ("queue",)
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:

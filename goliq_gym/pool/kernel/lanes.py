@@ -41,9 +41,13 @@ def share_lanes(board: Board, leads: bool, space: Space, job: Job) -> bool:
 
 @helper
 def _play(job: Job, index: int, space: Space) -> bool:
-    model, lane, decisions = job.model[0], job.lanes[index], job.decisions
-    phase = job.phases[lane.periods % len(job.phases)]
-    count = draw_visitors(model, job.tables, lane.keys, lane.periods, phase.visitor_rate, space)
+    lane, decisions = job.lanes[index], job.decisions
+    model = job.models[lane.member]
+    phase = job.phases[model.first_phase + (lane.first_period + lane.periods) % model.periods]
+    planned = phase.servers
+    if lane.periods < model.lead:  # The twin's first order covers these periods too.
+        planned = job.phases[model.first_phase + (lane.first_period + model.lead) % model.periods].servers
+    count = draw_visitors(model, job.tables, lane.keys, lane.first_period, lane.periods, phase.visitor_rate, space)
     own, trace = job.systems[2 * index], job.traces[index if len(job.traces) > 1 else 0]
     if count < 0 or (trace.size and own.periods == lane.periods and own.tail - own.head + count > trace.shape[1]):
         lane.wanted = abs(count)
@@ -57,14 +61,15 @@ def _play(job: Job, index: int, space: Space) -> bool:
         if system.periods == lane.periods:
             in_service, numbers = job.in_service[number], (np.int64(0), count)
             done &= run_period(model, system, in_service, job.queue, space.visitors, numbers, period, space, trace)
-        period, trace = Period(begin, end, phase.servers, phase.price, phase.share), trace[:0]
+        period, trace = Period(begin, end, planned, phase.price, phase.share), trace[:0]
     return done
 
 
 @helper
 def _report(job: Job, index: int) -> None:
     """Write a lane's accounts in the order of INFO_FIELDS, and its observation in that of PoolObservation."""
-    model, lane = job.model[0], job.lanes[index]
+    lane = job.lanes[index]
+    model = job.models[lane.member]
     own, twin = job.systems[2 * index], job.systems[2 * index + 1]
     servers, price = job.decisions[SERVERS, index], job.decisions[PRICE, index]
     lane.periods += 1
@@ -81,7 +86,7 @@ def _report(job: Job, index: int) -> None:
         job.infos[index, field] = info[field]
 
     observation, per_period = job.observations[index], 1.0 / model.period
-    observation[0] = lane.periods % len(job.phases) / len(job.phases)
+    observation[0] = (lane.first_period + lane.periods) % model.periods / model.periods
     observation[1] = period_of_day / model.periods_per_day
     mean_wait = own.ended_waits / max(ended, 1.0)
     mean_service = own.completed_service / own.completed if own.completed else 0.0

@@ -12,6 +12,12 @@ from goliq_gym.kernel.simd import WIDTH
 ARRIVALS, UNIFORMS, SERVICES, PATIENCES, DAYS = range(5)
 STREAMS = DAYS + 1
 
+# A replay has three more tables: where each period's rows begin, a row for each customer, and equally likely patiences
+# in order, with a 0 after them. A customer's patience is drawn from number SHORTEST on, and is at least their wait.
+LOG_OFFSETS, LOG_ROWS, LOG_PATIENCES = range(STREAMS, STREAMS + 3)
+TABLES = LOG_PATIENCES + 1
+INTO_PERIOD, OWN_SERVICE, OWN_WAIT, SHORTEST = range(LOG_COLUMNS := 4)
+
 SERVERS, PRICE, SHARE = range(3)  # Rows of the decisions. The share is that of the visitors who join.
 RESTING = -1.0  # In place of the servers: the lane sits this step out.
 
@@ -28,13 +34,14 @@ def _record(integers: str, floats: str, *others: tuple[str, str, int]) -> np.dty
     return np.dtype([*((name, "i8") for name in integers.split()), *((name, "f8") for name in floats.split()), *others])
 
 
-# A scenario's constants. Stream s is drawn by `methods[s]` from `tables[edges[s] : edges[s + 1]]`, times `means[s]`.
+# A scenario's constants. Stream s is drawn by `methods[s]` from `tables[starts[s] : stops[s]]`, times `means[s]`.
 MODEL = _record(
-    "periods_per_day nobody_leaves fixed_price",
+    "periods periods_per_day lead first_phase nobody_leaves fixed_price",
     "period wage overtime holding_cost abandonment_cost answer_within "
     "servers_centre servers_scale price_centre price_scale",
     ("methods", "i8", STREAMS),
-    ("edges", "i8", STREAMS + 1),
+    ("starts", "i8", TABLES),
+    ("stops", "i8", TABLES),
     ("means", "f8", STREAMS),
 )
 
@@ -52,7 +59,8 @@ SYSTEM = _record(
 )
 
 # A lane has two systems, its own and then its twin. `wanted` is the working space or the trace that it lacked.
-LANE = _record("periods arrivals_today wanted", "", ("keys", "u8", STREAMS))
+# Its episode began in `first_period` of a replay's lap, or else in period 0.
+LANE = _record("member first_period periods arrivals_today wanted", "", ("keys", "u8", STREAMS))
 
 
 class Period(NamedTuple):
@@ -100,7 +108,7 @@ class Space(NamedTuple):
 class Job(NamedTuple):
     """All that one step of the lanes reads and writes."""
 
-    model: np.ndarray
+    models: np.ndarray  # One for each member.
     tables: np.ndarray
     phases: np.ndarray
     lanes: np.ndarray

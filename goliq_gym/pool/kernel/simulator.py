@@ -1,22 +1,19 @@
 """Owns the kernel's arrays: allocates and grows them, seeds lanes, and turns actions into decisions."""
 
-import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from goliq_gym.controls import decision_at, not_finite_error
+from goliq_gym.controls import LOG_DIVISOR, decision_at, not_finite_error
 from goliq_gym.kernel.crew import Kernel, run_step, useful_threads
 from goliq_gym.kernel.jit import specialised
 from goliq_gym.kernel.pacer import Pacer
 from goliq_gym.pool.kernel import layout
 from goliq_gym.pool.kernel.lanes import run_lanes, share_lanes
-from goliq_gym.pool.kernel.model import describe, joining_share, new_phases, share_error
+from goliq_gym.pool.kernel.model import Members, share_error
 from goliq_gym.pool.observation import FIELD_COUNT
-from goliq_gym.pool.plans import Plan
-from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.world import Step
 
 MAX_SERVERS_IN_ALL_LANES = 100_000_000
@@ -29,36 +26,40 @@ _TRACE_ROWS = layout.NUMBER + 1
 
 
 class Simulator:
-    """Independent pools, each with a twin that plays the yardstick."""
+    """Independent pools, each with a twin that plays the yardstick.
 
-    info_fields: tuple[str, ...] = layout.INFO_FIELDS
+    With ``draws_members``, each reset draws one of ``members`` for the lane, and the info has its number. If one is a
+    replay, each reset draws a day too, and the info has that.
+    """
+
     trace_fields: tuple[str, ...] = layout.TRACE_FIELDS
     trace_count = "customers"
     _lone_job: layout.Job | None
 
-    def __init__(self, scenario: PoolScenario, yardstick: Plan, lanes: int, record: bool, threads: int) -> None:
-        self._scenario, self._record = scenario, record
-        self._model, self._tables = describe(scenario)
-        self._phases = phases = new_phases(scenario)
-        # The twin's prices pass through an action too, so that playing the yardstick has no regret at all.
-        phases["servers"], phases["price"] = scenario.from_action(scenario.to_action(*yardstick))
-        phases["share"] = joining_share(scenario, phases["price"])
-        self._top_demand = float(scenario.demand(scenario.price_bounds[0]))
-        self._visitors = math.ceil(phases["visitor_rate"].max() * scenario.period)
-        most_servers = scenario.server_bounds[1]
+    def __init__(self, members: Members, lanes: int, record: bool, threads: int, draws_members: bool = False) -> None:
+        self._members, self._record = members, record
+        # The first lane's. The bounds, the calendar and the lead are the same in all.
+        self._first, self._top_demand = members.scenarios[0], float(members.top_demands[0])
+        drawn = ("member",) * draws_members + ("first_day",) * bool(members.first_days)
+        self.info_fields: tuple[str, ...] = layout.INFO_FIELDS + drawn
+        self._visitors = members.most_visitors
+        most_servers, lead = self._first.server_bounds[1], self._first.lead
         _check_size(lanes * most_servers, MAX_SERVERS_IN_ALL_LANES, "num_envs times the top of server_bounds is")
+        _check_size(lanes * lead, MAX_SERVERS_IN_ALL_LANES, "num_envs times lead is")
         _check_size(lanes * self._visitors * record, MAX_RECORDED_PER_STEP, "the customers that record=True keeps are")
+        if not draws_members:
+            members.prepare([0])
 
         self._lanes, self._systems = np.zeros(lanes, layout.LANE), np.zeros(2 * lanes, layout.SYSTEM)
         self._in_service = np.zeros((2 * lanes, most_servers), layout.SERVICE)
         self._decisions = np.zeros((layout.SHARE + 1, lanes))
+        self._ordered = np.zeros((lanes, lead))  # The servers of the coming periods.
+        self._drawn = np.zeros((lanes, len(drawn)))  # The last fields of the info, which a reset settles.
         self._lay_out_queues()
         self._room, self._threads = 2 * self._visitors + 32, useful_threads(threads, lanes)
         self._new_spaces()
         self._pacer = Pacer()
-        self._counts_queues = (
-            False  # Only once they have room for more than their limit.
-        )
+        self._counts_queues = False  # Only once they have room for more than their limit.
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_spaces": None, "_lone_job": None}
@@ -70,35 +71,41 @@ class Simulator:
 
     def reset(self, lanes: np.ndarray, generators: Sequence[np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
         """Empty these lanes, and key their streams from their generators."""
-        fresh = np.zeros(len(lanes), layout.LANE)
-        keys = [generator.bit_generator.random_raw(layout.STREAMS) for generator in generators]
-        fresh["keys"] = np.array(keys, np.uint64).reshape(-1, layout.STREAMS)
-        self._lanes[lanes] = fresh
+        fresh, infos = self._draw_episodes(generators)
+        self._members.prepare(fresh["member"].tolist())
+        self._lanes[lanes], self._drawn[lanes] = fresh, infos[:, len(layout.INFO_FIELDS) :]
+        member = self._lanes["member"][0]
+        self._first, self._top_demand = self._members.scenarios[member], float(self._members.top_demands[member])
+        self._lone_job = None
         for name in ("periods", "busy", "head", "tail"):
             self._systems[name].reshape(-1, 2)[lanes] = 0
         if self._counts_queues and len(lanes) == len(self._lanes):
             self._lay_out_queues()
-        return np.zeros((len(lanes), FIELD_COUNT), np.float32), np.zeros((len(lanes), len(self.info_fields)))
+        observations = np.zeros((len(lanes), FIELD_COUNT + self._first.lead), np.float32)
+        observations[:, 0] = fresh["first_period"] % self._first.periods / self._first.periods
+        return observations, infos
 
     def run(self, actions: np.ndarray, resting: np.ndarray | None) -> Step:
         """Play one period in every lane that is not resting."""
         if not np.isfinite(actions).all():
             raise not_finite_error(actions)
         decisions, actions = self._decisions, actions.clip(-2, 2)  # A huge action would overflow.
-        decisions[layout.SERVERS], decisions[layout.PRICE] = self._scenario.from_action(actions)
-        decisions[layout.SHARE] = joining_share(self._scenario, decisions[layout.PRICE])
-        if resting is not None:
-            decisions[layout.SERVERS, resting] = layout.RESTING
+        decisions[layout.SERVERS], decisions[layout.PRICE] = self._first.from_action(actions)
+        decisions[layout.SHARE] = self._members.joining_shares(self._lanes["member"], decisions[layout.PRICE])
         if self._counts_queues:
             self._check_queues()
         job = self._new_job()
+        if self._first.lead:
+            self._order(job)
+        if resting is not None:
+            decisions[layout.SERVERS, resting] = layout.RESTING
         while self._run_all(job):
             job = self._make_room(job)
         return Step(job.observations, job.infos, self._traces(job))
 
     def run_alone(self, capacity_action: float, price_action: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """``run`` for a single lane, where Python's overhead is most of the cost."""
-        scenario = self._scenario
+        scenario = self._first
         (low, high), (price_low, price_high) = scenario.server_bounds, scenario.price_bounds
         price = decision_at(price_action, price_low, price_high)
         share = 1.0 if price == price_low else scenario.demand(price) / self._top_demand
@@ -110,9 +117,34 @@ class Simulator:
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job()
+        if scenario.lead:
+            self._order(job)
         while _kernel().alone(0, 1, self._spaces[0], job):
             job = self._lone_job = self._make_room(job)
         return job.observations[0].copy(), job.infos[0], self._traces(job) if self._record else job.traces
+
+    def _draw_episodes(self, generators: Sequence[np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
+        """New lanes and their infos. Each draw has its own word, so a member's episode is the same as when alone."""
+        fields, member_word, day_word = self.info_fields, layout.STREAMS, layout.STREAMS + 1
+        count = layout.STREAMS + (2 if self._members.first_days else "member" in fields)
+        words = np.array([each.bit_generator.random_raw(count) for each in generators], np.uint64).reshape(-1, count)
+        fresh, infos = np.zeros(len(words), layout.LANE), np.zeros((len(words), len(fields)))
+        fresh["keys"] = words[:, : layout.STREAMS]
+        if "member" in fields:
+            infos[:, fields.index("member")] = fresh["member"] = words[:, member_word] % len(self._members.scenarios)
+        for member, (days, periods) in self._members.first_days.items():
+            lanes = fresh["member"] == member
+            chosen = words[lanes, day_word] % len(days)
+            infos[lanes, fields.index("first_day")], fresh["first_period"][lanes] = days[chosen], periods[chosen]
+        return fresh, infos
+
+    def _order(self, job: layout.Job) -> None:
+        """Put the chosen servers on order, and those whose time has come to work."""
+        chosen = self._decisions[layout.SERVERS, :, None]
+        is_first = self._lanes["periods"][:, None] == 0
+        servers = np.where(is_first, chosen, np.concatenate([self._ordered, chosen], axis=1))
+        self._decisions[layout.SERVERS], self._ordered = servers[:, 0], servers[:, 1:]
+        job.observations[:, FIELD_COUNT:] = np.log1p(self._ordered) / LOG_DIVISOR
 
     def _run_all(self, job: layout.Job) -> bool:
         count, work = len(self._lanes), self._visitors + self._in_service.shape[1] + 1
@@ -134,12 +166,15 @@ class Simulator:
         self._counts_queues, self._lone_job = False, None
 
     def _new_job(self) -> layout.Job:
-        count = len(self._lanes)
+        count, models = len(self._lanes), self._members.models
+        infos = np.zeros((count, len(self.info_fields)))
+        if self._drawn.size:
+            infos[:, len(layout.INFO_FIELDS) :] = self._drawn
         return layout.Job(
-            *(self._model, self._tables, self._phases, self._lanes, self._systems, self._in_service, self._queue),
+            *(models.records, models.tables, models.phases, self._lanes, self._systems, self._in_service, self._queue),
             decisions=self._decisions,
-            observations=np.empty((count, FIELD_COUNT), np.float32),
-            infos=np.zeros((count, len(self.info_fields))),
+            observations=np.empty((count, FIELD_COUNT + self._first.lead), np.float32),
+            infos=infos,
             traces=np.zeros((count, _TRACE_ROWS, self._visitors + 1) if self._record else (1, 0, 0)),
         )
 
@@ -184,7 +219,7 @@ class Simulator:
 @cache
 def _kernel() -> Kernel:
     example = layout.Job(
-        model=np.zeros(1, layout.MODEL),
+        models=np.zeros(1, layout.MODEL),
         tables=np.zeros(1),
         phases=np.zeros(1, layout.PHASE),
         lanes=np.zeros(1, layout.LANE),

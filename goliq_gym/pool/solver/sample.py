@@ -7,9 +7,10 @@ import numpy as np
 from goliq_gym.distributions import MIN_SCV, Gamma
 from goliq_gym.kernel.draws import CONSTANT
 from goliq_gym.pool.kernel import layout
-from goliq_gym.pool.kernel.model import describe, joining_share
+from goliq_gym.pool.kernel.model import Models, joining_share
 from goliq_gym.pool.kernel.visitors import draw_periods
 from goliq_gym.pool.plans import Sums, TooLargeError
+from goliq_gym.pool.replay import ReplayScenario
 from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.pool.solver.settling import PERIOD_COST, period_cost
 from goliq_gym.pool.visitors import Outcome, Visitors
@@ -20,7 +21,7 @@ _SATURATING_VISITORS = 400_000
 
 
 class Sample:
-    """A warm-up, and then whole cycles of the profile that are measured.
+    """A warm-up, and then whole cycles of the profile that are measured. In a replay they are whole laps of its days.
 
     Args:
         visitors: About how many to draw. There is always at least one cycle.
@@ -28,10 +29,10 @@ class Sample:
 
     def __init__(self, scenario: PoolScenario, visitors: float, seed: int) -> None:
         self._scenario, generator = scenario, np.random.default_rng(seed)
-        rates = scenario.arrival_rates(scenario.price_bounds[0])
+        rates = scenario.visitor_rates()
         cost = period_cost(scenario)
         self._warmup = math.ceil(max(0.05 * visitors / cost, _memory(scenario, visitors / cost)))
-        self._cycles = max(1, int(visitors / cost / scenario.periods))
+        self._cycles = max(1, int(visitors / cost / len(rates))) * len(rates) // scenario.periods
         count = self._warmup + self._cycles * scenario.periods
         _check_size(count * (rates.mean() * scenario.period + PERIOD_COST), count * cost)
         self._cost, self.updates = count * cost * _VISITOR_UPDATES, 0.0
@@ -81,6 +82,7 @@ class Sample:
 
 def saturated_load(scenario: PoolScenario, servers: np.ndarray) -> float:
     """The mean number busy if the line never ends. Services that run past a shift add to the roster's."""
+    scenario = scenario.fitted() if isinstance(scenario, ReplayScenario) else scenario
     most = servers.max() * scenario.period / scenario.mean_service  # Served in a period.
     cost = 2 * most + servers.max() + PERIOD_COST
     count = 2 * len(servers) * math.ceil(_SATURATING_VISITORS / cost / len(servers))
@@ -98,10 +100,12 @@ def _check_size(held: float, played: float) -> None:
 
 
 def _draw(scenario: PoolScenario, rates: np.ndarray, generator: np.random.Generator) -> Visitors:
-    """Visitors at exactly these rates, one for each period."""
+    """Visitors at exactly these rates, one for each period; in a replay they must be its own."""
     phases = np.zeros(len(rates), layout.PHASE)
     phases["visitor_rate"] = rates
-    model, tables = describe(scenario)
+    models = Models()
+    models.describe(0, scenario)
+    model, tables = models.records, models.tables
     model["methods"][0, layout.DAYS] = CONSTANT
     keys, expected = generator.bit_generator.random_raw(layout.STREAMS), rates * scenario.period
     drawn, offsets = np.empty((layout.DAYS, _far_above(expected.sum()))), np.zeros(len(rates) + 1, np.int64)
@@ -124,7 +128,7 @@ def _memory(scenario: PoolScenario, affordable: float) -> float:
 
 def _day_factors(scenario: PoolScenario, periods: int, generator: np.random.Generator) -> np.ndarray:
     """For each period. Each day of the profile gets every stratum of the gamma distribution once."""
-    if scenario.day_cv**2 < MIN_SCV:
+    if scenario.day_cv**2 < MIN_SCV or isinstance(scenario, ReplayScenario):
         return np.ones(periods)
     kinds = scenario.periods // math.gcd(scenario.periods, scenario.periods_per_day)
     strata = -(-periods // (scenario.periods_per_day * kinds))

@@ -10,6 +10,7 @@ import goliq_gym as g
 from goliq_agents import Agent, GOLiQAdaptive, play
 from goliq_baselines import Autoscaler, DynamicOptimum, ErlangA, ErlangC, StaticOptimum
 from goliq_gym.interface.vector import WorldVectorEnv
+from goliq_gym.pool.solver.dynamic import best_policy
 from helpers import ROOT, assert_mean
 from random_pools import SHOP
 
@@ -87,6 +88,31 @@ def test_played_regret_on_clinic_is_the_difference_of_exact_profits(kind, profit
 
 def test_the_yardstick_has_no_regret():
     assert np.abs(play(StaticOptimum("surge", 3), "surge", 100).regret).max() < 0.01
+
+
+@pytest.mark.parametrize("kind", [ErlangC, ErlangA, StaticOptimum])
+def test_with_a_lead_a_roster_is_ordered_in_time(kind):
+    ahead = g.load_scenario("surge", lead=2)
+    plain, early = (play(kind(scenario), scenario, 30) for scenario in ("surge", ahead))
+    assert early.mu[0].tolist() == [plain.mu[0, 2]] * 2 + plain.mu[0, 2:].tolist()
+    np.testing.assert_array_equal(early.price, plain.price)
+
+
+def test_the_best_policy_with_a_lead_earns_what_it_says():
+    pool = g.load_scenario("clinic-ahead", demand=2, profile=[2, 1.5, 0.3, 0.2], server_bounds=(1, 10))
+    policy, history = best_policy(pool), play(DynamicOptimum(pool, 400), pool, 120, samples=120)
+    gain = policy.profit - g.optimum(pool).profit
+    assert 0 < gain < best_policy(g.load_scenario(pool, lead=0)).profit - g.optimum(pool).profit
+    assert_mean((history.regret[:, 19] - history.regret[:, -1]) / 100, gain)
+    assert history.mu[0, 0] == history.mu[0, 1] == policy.first[0]
+
+
+def test_with_a_lead_the_autoscaler_adds_the_yardsticks_change():
+    infos, plan = [], np.array(g.optimum("clinic").servers)
+    play(Autoscaler("clinic-ahead", target=0.75), "clinic-ahead", 24, on_cycle=infos.append)
+    present = np.ravel([info["busy"] + info["queue_length"] for info in infos[:-2]])
+    expected = np.clip(np.ceil(present / 0.75) + np.diff(plan)[1:], 1, 35)
+    assert np.array_equal(np.ravel([info["servers"] for info in infos[2:]]), expected)
 
 
 def test_the_autoscaler_plays_those_present_over_its_target():

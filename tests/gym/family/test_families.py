@@ -127,7 +127,7 @@ def test_files(tmp_path):
         ("mm1", ["mm1", "mm1-unstable"], "member 1 has another mu_bounds"),
         ("mm1", [{"cycle_length": 5}], "member 0 has another cycle_length"),
         ("mm1", [{"servise": g.Erlang(2)}], "member 0.*did you mean 'service'"),
-        ("hidden-shapes", ["mm1"], "needs a Scenario"),
+        ("hidden-shapes", ["mm1"], "must be one queue or one pool"),
         ("mm1", ["mm1"] * 10_001, "limit of 10,000"),
     ],
 )

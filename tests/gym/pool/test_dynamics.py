@@ -195,7 +195,7 @@ def test_the_books_add_up_and_regret_is_against_the_plan(case):
 def test_the_yardstick_has_no_regret(name):
     scenario, best = g.POOL_PRESETS[name], g.optimum(name)
     envs = started_vector(4, 0, POOL, scenario=name)
-    for action in np.resize(scenario.to_action(best.servers, best.prices), (100, 2)):
+    for action in np.resize(scenario.to_action(np.roll(best.servers, -scenario.lead), best.prices), (100, 2)):
         _, rewards, _, _, info = envs.step(np.tile(action, (4, 1)))
         assert not rewards.any()
     assert info["profit"].any()
