@@ -1,8 +1,9 @@
 """The loop that runs an agent in the vector environment."""
 
 import reprlib
+from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from goliq_agents.agent import Agent
 from goliq_gym.interface.vector import WorldVectorEnv
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.support.checks import check_count
-from goliq_gym.world import World
+from goliq_gym.world import Arrays, World
 
 MAX_CYCLES = 100_000_000
 _SUMMED = ("regret", "raw_regret", "duration")
@@ -49,6 +50,16 @@ class History:
     roster: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
 
+class Driver(Agent):
+    """An agent that must step the environments itself, as a policy under wrappers does."""
+
+    @abstractmethod
+    def drive(
+        self, world: World[Any], seeds: Sequence[int], reward: str, cycles: int, note: Callable[[Arrays], None]
+    ) -> np.ndarray:
+        """Play a run from each seed, give ``note`` each step's true info, and return the actions that would follow."""
+
+
 def play(
     agent: Agent,
     scenario: ScenarioLike,
@@ -76,9 +87,20 @@ def play(
     world = env.world
     if agent.view.controls != world.controls:
         raise ValueError("the agent was built for other bounds than this scenario's; build it from this scenario")
+    seed = int(np.random.default_rng().integers(2**52)) if seed is None else seed
     observations, info = env.reset(seed=seed)
     members = info.get("member", np.zeros(agent.runs)).astype(int)
     ledger, told = _Ledger(world, agent.runs, sampled), agent.view
+
+    def note(info: Arrays) -> None:
+        agent.training_steps += 1
+        ledger.add(info)
+        if on_cycle:
+            on_cycle(info)
+
+    if isinstance(agent, Driver):
+        seeds = [int(each) for each in seed] if isinstance(seed, Iterable) else range(int(seed), int(seed) + agent.runs)
+        return ledger.history(*told.from_action(agent.drive(world, seeds, reward, cycles, note)), members)
     try:
         if revealed := world.revealed(list(told.facts), members):
             agent.reveal(revealed)
@@ -86,10 +108,7 @@ def play(
         for _ in range(cycles):
             observations, rewards, _, _, info = env.step(agent.act(observations))
             agent.learn(observations, rewards)
-            agent.training_steps += 1
-            ledger.add(info)
-            if on_cycle:
-                on_cycle(info)
+            note(info)
         capacity, price = _for_each_run(agent.final_decision(observations), agent.runs)
         return ledger.history(capacity, price, members)
     finally:
@@ -131,7 +150,7 @@ class _Ledger:
 
     def history(self, final_mu: np.ndarray, final_price: np.ndarray, members: np.ndarray) -> History:
         phases = len(self._roster)
-        visits = self._steps // phases + (np.arange(phases) < self._steps % phases)
+        counts = self._steps // phases + (np.arange(phases) < self._steps % phases)
         return History(
             self._sampled,
             self._customers,
@@ -141,7 +160,7 @@ class _Ledger:
             overloaded=self._totals["overloaded"] / self._steps,
             member=members,
             totals=np.column_stack([*self._totals.values()]).view([(name, float) for name in self._totals])[:, 0],
-            roster=self._roster.T / np.where(visits, visits, np.nan),
+            roster=self._roster.T / np.where(counts, counts, np.nan),
         )
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.vector.utils import batch_space, iterate
 
+from goliq_baselines.outside.metering import Nested
 from goliq_baselines.outside.snapshot import Snapshot
-from goliq_baselines.outside.stand_ins import Nested
-from goliq_baselines.outside.wrapping import Wrapped
 
 if TYPE_CHECKING:
     from torch.nn import Module
@@ -39,14 +38,14 @@ class Actor:
         except Exception:  # It holds a lock, say, or a native session. It can still play in this process.
             self._snapshot, self._original = None, source
 
-    def start(self, env: Wrapped, observations: Nested, lanes: int, rng: np.random.Generator) -> Act:
+    def start(self, inputs: Space, actions: Space, observations: Nested, lanes: int, rng: np.random.Generator) -> Act:
         """The policy for one episode in these lanes, whose first observations these are."""
         if self.predicts:
             return _Predicting(self._copy(rng), lanes)
-        batch = batch_space(env.observation_space, lanes)
-        if self._batched or (self._batched is None and self._needs_a_batch(observations, batch, env.action_space)):
+        batch = batch_space(inputs, lanes)
+        if self._batched or (self._batched is None and self._needs_a_batch(observations, batch, actions)):
             function = self._copy(rng)
-            return lambda observations: _as_actions(function(observations), env.action_space, (lanes,))
+            return lambda observations: _as_actions(function(observations), actions, (lanes,))
         if self._snapshot and len(self._snapshot.content) <= _LARGEST_COPIED:
             functions = [self._copy(lane_rng) for lane_rng in rng.spawn(lanes)]
         else:
@@ -54,7 +53,7 @@ class Actor:
 
         def one_by_one(observations: Nested) -> np.ndarray:
             rows = zip(functions, iterate(batch, observations), strict=True)
-            return np.array([_as_actions(function(row), env.action_space) for function, row in rows])
+            return np.array([_as_actions(function(row), actions) for function, row in rows])
 
         return one_by_one
 

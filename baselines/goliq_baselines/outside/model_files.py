@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium
 
-from goliq_baselines.outside.models import Traces
+from goliq_baselines.outside.traces import Traces
 from goliq_baselines.outside.wrapping import Environment, Wrap, is_vec_normalize
 from goliq_gym.controls import Controls
 from goliq_gym.support.files import PathLike

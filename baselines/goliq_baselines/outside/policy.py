@@ -6,22 +6,23 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.outside.actors import Actor, is_network
+from goliq_baselines.outside.metering import Meter, Reads
 from goliq_baselines.outside.model_files import Statistics, load_statistics
-from goliq_baselines.outside.player import Player
-from goliq_baselines.outside.rehearsal import rehearse
+from goliq_baselines.outside.player import Player, WrappedPlayer, check_alone
 from goliq_baselines.outside.sources import read_source
-from goliq_baselines.outside.stand_ins import Episode, StandIn
 from goliq_baselines.outside.training_env import TrainingEnv, read_env
 from goliq_baselines.outside.wrapping import Environment, Wrap, Wrapped, Wrapping, is_vec_normalize
-from goliq_gym.controls import Controls
+from goliq_gym.controls import Controls, action_space
 from goliq_gym.scenario_file import ScenarioLike, load_scenario, world_of
 from goliq_gym.support.imports import import_named
-from goliq_gym.world import field_names
+from goliq_gym.world import World, field_names
 
 Wrappers = Wrap | str | Iterable[Wrap | str]
 
@@ -29,8 +30,8 @@ Wrappers = Wrap | str | Iterable[Wrap | str]
 class Policy:
     """A policy from any library, for ``compare`` and ``evaluate``. It plays deterministically and learns nothing.
 
-    Its score equals a plain loop over the environment that it was trained in, with all statistics held still. Where
-    that cannot be had it raises ``ValueError``. It copies what it is given, so training may go on.
+    It plays a plain loop under its wrappers, with all statistics held still. Where that cannot be done as in training
+    it raises ``ValueError``. It copies what it is given, so training may go on.
 
     Args:
         source: A function or a torch module from an observation to an action; a model with Stable-Baselines3's
@@ -81,17 +82,24 @@ class Policy:
         self._bounds = [bounds for bounds in (self._env.controls, found.controls) if bounds is not None]
         self._bounds += [world_of(told).controls] if told else []
 
-    def __call__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> Agent:
+    def __call__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> Player:
         """An agent that plays ``runs`` runs, for ``goliq_agents.play``. ``seed`` seeds any noise in the wrappers."""
         view = View.of(scenario)
-        with refusing():
-            return Player(view, runs, seed, self._actor, self._fitted(view.controls))
+        self._check_bounds(view.controls)
+        arguments = view, runs, seed, self._actor, self._fitted, self._env.reward
+        if self._env.names or self._single or self._batch or self._statistics:
+            player = WrappedPlayer(*arguments)
+            player.policy = self
+            return player
+        space = view.controls.observation_space()
+        self._traces.check(space, action_space(), [], space)
+        return Player(*arguments)
 
     def check(self, scenario: ScenarioLike) -> None:
-        """Raise ``ValueError`` unless it can be scored truly in this scenario. It rehearses a few steps there."""
+        """Raise ``ValueError`` unless it can be scored truly in this scenario. It rehearses 100 steps there."""
         world = world_of(scenario)
         with refusing():
-            rehearse(self._actor, self._fitted(world.controls), world.scenario, self._env.reward)
+            check_alone(partial(self, world.scenario), world, is_function=not self._actor.predicts)
         if self._may_lack_statistics and not any(map(is_vec_normalize, self.wrappers(scenario))):
             warnings.warn(
                 f"{self.name} is played without statistics. If it had a VecNormalize, the score is wrong: give its "
@@ -101,29 +109,42 @@ class Policy:
 
     def wrappers(self, scenario: ScenarioLike) -> list[object]:
         """Copies of the wrappers that it plays under in this scenario, the outermost first."""
-        controls = world_of(scenario).controls
+        world = world_of(scenario)
         with refusing():
-            return _sample(self._fitted(controls), controls).wrappers
+            return _sample(self._fitted(world, Reads()), world).wrappers
 
-    def _fitted(self, controls: Controls) -> Wrapping:
-        """Its wrappers for these bounds, once they have passed the checks that need no step."""
+    def _check_bounds(self, here: Controls) -> None:
         for trained in self._bounds:
-            _check_bounds(trained, controls)
+            if trained.world != here.world:
+                raise ValueError(f"it was trained in a {trained.world}, and this scenario is a {here.world}")
+            for name in field_names(type(here)):
+                if (then := getattr(trained, name)) != (now := getattr(here, name)):
+                    raise ValueError(
+                        f"it was trained with {name} {then}, and this scenario has {now}, so its actions would mean "
+                        "other decisions; score it in a scenario with the bounds of its training"
+                    )
+
+    def _fitted(self, world: World[Any], reads: Reads) -> Wrapping:
+        """Its wrappers for this world, once they have passed the checks that need no step."""
+        self._check_bounds(world.controls)
         wrapping = self._env.wrapping
         if self._single is not None:
-            env = StandIn(_episode(controls, 1))
+            meter = Meter(world, [0], self._env.reward or "regret", reads)
+            (env,) = meter.singles
             for wrap in self._single:
                 env = wrap(env)
             given = read_env(env)
-            if given.scenario is not controls:
+            if given.scenario is not meter.scenario:
                 raise ValueError("each of wrappers must wrap the environment that it is given")
             wrapping = Wrapping(given.wrapping.single, given.wrapping.batch or wrapping.batch)
         batch = wrapping.batch if self._batch is None else self._batch
         wrapping = Wrapping(wrapping.single, batch, self._statistics)
-        sample = _sample(wrapping, controls)
+        sample = _sample(wrapping, world)
         if lost := Counter(self._env.names) - Counter(type(wrapper).__name__ for wrapper in sample.wrappers):
             raise ValueError(f"its own environment has the wrapper {next(iter(lost))}, and those given lack it")
-        self._traces.check(sample, controls.observation_space())
+        self._traces.check(
+            sample.observation_space, sample.action_space, sample.wrappers, world.controls.observation_space()
+        )
         return wrapping
 
 
@@ -171,20 +192,5 @@ def _functions(wrappers: Wrappers | None, what: str) -> tuple[Wrap, ...] | None:
     return tuple(functions)
 
 
-def _check_bounds(trained: Controls, here: Controls) -> None:
-    if trained.world != here.world:
-        raise ValueError(f"it was trained in a {trained.world}, and this scenario is a {here.world}")
-    for name in field_names(type(here)):
-        if getattr(trained, name) != getattr(here, name):
-            raise ValueError(
-                f"it was trained with {name} {getattr(trained, name)}, and this scenario has {getattr(here, name)}, "
-                "so its actions would mean other decisions; score it in a scenario with the bounds of its training"
-            )
-
-
-def _episode(controls: Controls, lanes: int) -> Episode:
-    return Episode(controls, np.zeros((lanes, *controls.observation_space().shape), np.float32), dict)
-
-
-def _sample(wrapping: Wrapping, controls: Controls) -> Wrapped:
-    return wrapping.build(_episode(controls, wrapping.lanes or 1), np.random.default_rng(0))
+def _sample(wrapping: Wrapping, world: World[Any]) -> Wrapped:
+    return wrapping.build(Meter(world, range(wrapping.lanes or 1), "regret", Reads()), np.random.default_rng(0))

@@ -7,13 +7,16 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from goliq_baselines.outside.metering import Meter
+from goliq_gym.controls import Controls
+
 # Wrappers that only watch, or only end episodes. A copy would write into its original's logs and videos.
 ONLOOKERS = frozenset(
     {"Autoreset", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "TimeLimit"}
     | {"HumanRendering", "RecordVideo", "RenderCollection"}
     | {"Monitor", "VecCheckNan", "VecMonitor", "VecVideoRecorder"}
 )
-_SOCKET, _GENERATOR = "socket", "generator"
+_SOCKET, _SCENARIO, _GENERATOR = "socket", "scenario", "generator"
 
 
 def is_onlooker(wrapper: object) -> bool:
@@ -23,27 +26,29 @@ def is_onlooker(wrapper: object) -> bool:
 
 
 class Snapshot:
-    """An object as it is now, without onlookers. Wherever it refers to ``socket``, a copy can have something else."""
+    """An object as it is now, without onlookers.
 
-    def __init__(self, value: object, socket: object = None) -> None:
+    Wherever it refers to ``socket``, a copy can have something else. A copy's use of ``scenario`` can be watched.
+    """
+
+    def __init__(self, value: object, socket: object = None, scenario: Controls | None = None) -> None:
         stream = io.BytesIO()
-        _Writer(stream, socket).dump(value)
-        self.content = stream.getvalue()
+        _Writer(stream, {_SOCKET: socket, _SCENARIO: scenario}).dump(value)
+        self.content, self._scenario = stream.getvalue(), scenario
 
-    def copy(self, rng: np.random.Generator, socket: object = None) -> Any:
+    def copy(self, rng: np.random.Generator, socket: object = None, meter: Meter | None = None) -> Any:
         """A new copy, which draws from ``rng``: with the original's generators all runs would have the same noise."""
-        return _Reader(io.BytesIO(self.content), {_SOCKET: socket, _GENERATOR: rng}).load()
+        scenario = meter and self._scenario and meter.watched(self._scenario)
+        return _Reader(io.BytesIO(self.content), {_SOCKET: socket, _SCENARIO: scenario, _GENERATOR: rng}).load()
 
 
 class _Writer(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, socket: object) -> None:
+    def __init__(self, stream: io.BytesIO, parts: dict[str, object]) -> None:
         super().__init__(stream)
-        self._socket = socket
+        self._names = {id(part): name for name, part in parts.items() if part is not None}
 
     def persistent_id(self, value: object) -> str | None:
-        if value is not None and value is self._socket:
-            return _SOCKET
-        return _GENERATOR if type(value) is np.random.Generator else None
+        return _GENERATOR if type(value) is np.random.Generator else self._names.get(id(value))
 
     def reducer_override(self, value: Any) -> Any:
         if is_onlooker(value):

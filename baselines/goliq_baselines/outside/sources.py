@@ -16,7 +16,7 @@ from goliq_baselines.outside.model_files import (
     statistics_beside,
     zoo_settings_folder,
 )
-from goliq_baselines.outside.models import Traces, is_sb3_model, is_sb3_policy
+from goliq_baselines.outside.traces import Traces, is_sb3_model, is_sb3_policy
 from goliq_baselines.outside.wrapping import Environment, chain, is_vec_normalize
 from goliq_gym.controls import Controls
 from goliq_gym.support.files import PathLike

@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv
 
+from goliq_baselines.outside.metering import MeteredEnv
 from goliq_baselines.outside.snapshot import ONLOOKERS, Snapshot, is_onlooker
-from goliq_baselines.outside.stand_ins import StandIn
 from goliq_baselines.outside.wrapping import BatchWrapper, Environment, Wrapping, chain, is_sb3
 from goliq_gym.controls import Controls
 from goliq_gym.interface.single import WorldEnv
@@ -32,7 +32,7 @@ class TrainingEnv:
     names: tuple[str, ...] = ()
     controls: Controls | None = None
     scenario: Controls | None = None
-    reward: str = "regret"
+    reward: str | None = None
     obstacle: str | None = None
     doubt: str | None = None
 
@@ -46,7 +46,7 @@ def read_env(env: Environment) -> TrainingEnv:
     *wrappers, base = chain(env)
     wrappers = [wrapper for wrapper in reversed(wrappers) if not is_onlooker(wrapper)]
     found = _read_base(base)
-    wrapping = replace(found.wrapping, batch=tuple(BatchWrapper(wrapper) for wrapper in wrappers))
+    wrapping = replace(found.wrapping, batch=tuple(BatchWrapper(wrapper, found.scenario) for wrapper in wrappers))
     return replace(found, wrapping=wrapping, names=(*found.names, *_names(wrappers)))
 
 
@@ -69,17 +69,17 @@ def _read_base(base: Any) -> TrainingEnv:
 def _read_singles(envs: Sequence[Any]) -> TrainingEnv:
     """Each lane has its own running statistics, and those of the first are taken."""
     bases = [env.unwrapped for env in envs]
-    if others := [base for base in bases if not (_is_plain(base, WorldEnv) or isinstance(base, StandIn))]:
+    if others := [base for base in bases if not (_is_plain(base, WorldEnv) or isinstance(base, MeteredEnv))]:
         return _foreign(type(others[0]).__name__)
     names = [_names([wrapper for wrapper in list(chain(env))[:-1] if not is_onlooker(wrapper)]) for env in envs]
-    found = _agreed(names, [base.controls for base in bases], getattr(bases[0], "reward_name", "regret"))
+    found = _agreed(names, [base.controls for base in bases], bases[0].reward_name)
     if found.names:
         try:
-            found = replace(found, wrapping=Wrapping(Snapshot(envs[0], socket=bases[0])))
+            found = replace(found, wrapping=Wrapping(Snapshot(envs[0], bases[0], bases[0].scenario)))
         except (TypeError, PicklingError) as error:
             reason = f"its wrappers ({', '.join(found.names)}) cannot be copied: {error}"
             raise ValueError(f"{reason}; give as env= an environment without those that only keep logs") from error
-    alike = all(base.scenario == bases[0].scenario for base in bases)
+    alike = all(base.scenario == bases[0].scenario for base in bases[1:])
     return replace(found, scenario=bases[0].scenario if alike else None)
 
 

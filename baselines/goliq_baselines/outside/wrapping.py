@@ -1,4 +1,4 @@
-"""The wrappers between a policy and the simulator, in a form that can be set up again over stand-ins."""
+"""The wrappers between a policy and the simulator, in a form that can be set up again over other environments."""
 
 import inspect
 import pickle
@@ -11,8 +11,9 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from goliq_baselines.outside.metering import Lanes, Meter, Nested
 from goliq_baselines.outside.snapshot import Snapshot
-from goliq_baselines.outside.stand_ins import Episode, Lanes, Nested, StandIn, VectorStandIn
+from goliq_gym.controls import Controls
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv, VecNormalize
@@ -44,25 +45,26 @@ def chain(env: Any) -> Iterator[Any]:
 class BatchWrapper:
     """A copy of one wrapper of a vector environment, which wraps another such environment when called."""
 
-    def __init__(self, wrapper: Any) -> None:
+    def __init__(self, wrapper: Any, scenario: Controls | None) -> None:
         self.kind, state = type(wrapper), dict(vars(wrapper))
         # Stable-Baselines3's wrappers cannot be pickled whole, and most of them not with this attribute either.
         self.of_sb3 = state.pop("class_attributes", None) is not None
-        self._state = Snapshot(state, socket=wrapper.venv if self.of_sb3 else wrapper.env)
-        # Others may hold arrays with a row for each of the lanes that they were built for.
+        self._state = Snapshot(state, wrapper.venv if self.of_sb3 else wrapper.env, scenario)
+        # Others may hold arrays with a row for each of the lanes that they were built for, and may read info.
         own = self.kind.__module__.startswith("stable_baselines3.") and wrapper.observation_space.shape is not None
         self.lanes = None if own and self.kind.__name__ in ("VecNormalize", "VecFrameStack") else wrapper.num_envs
 
     def __call__(self, inner: Environment) -> Environment:
         wrapper = object.__new__(self.kind)
-        lanes = list(chain(inner))[-1].lanes
-        vars(wrapper).update(self._state.copy(lanes.rng, socket=inner))
+        base = list(chain(inner))[-1]
+        lanes = base.lanes if self.of_sb3 else base
+        vars(wrapper).update(self._state.copy(lanes.np_random, inner, lanes.meter))
         if self.of_sb3:
             wrapper.class_attributes = dict(inspect.getmembers(self.kind))
-            wrapper.num_envs = lanes.count
+            wrapper.num_envs = lanes.num_envs
         if is_sb3(wrapper, "VecFrameStack") and self.lanes is None:
             frames = wrapper.stacked_obs
-            frames.stacked_obs = np.zeros((lanes.count, *frames.stacked_shape), frames.stacked_obs.dtype)
+            frames.stacked_obs = np.zeros((lanes.num_envs, *frames.stacked_shape), frames.stacked_obs.dtype)
         return wrapper
 
 
@@ -85,22 +87,22 @@ class Wrapping:
         """The size of batch that the wrappers need, if they need one."""
         return next((wrap.lanes for wrap in self.batch if isinstance(wrap, BatchWrapper) and wrap.lanes), None)
 
-    def build(self, episode: Episode, rng: np.random.Generator) -> "Wrapped":
-        """New wrappers over stand-ins, with their statistics held still."""
+    def build(self, meter: Meter, rng: np.random.Generator) -> "Wrapped":
+        """New wrappers over the meter's runs, with their statistics held still."""
         singles = []
         if self.single is not None:
-            for lane, lane_rng in enumerate(rng.spawn(len(episode.first_observations))):
-                stand_in = StandIn(episode, lane)
-                stand_in.np_random = lane_rng
-                singles.append(self.single.copy(lane_rng, socket=stand_in))
-        lanes = Lanes(episode, singles, rng)
+            pairs = zip(meter.singles, rng.spawn(len(meter.singles)), strict=True)
+            singles = [self.single.copy(own_rng, env, meter) for env, own_rng in pairs]
+        has_readers = not all(isinstance(wrap, BatchWrapper) and wrap.lanes is None for wrap in self.batch)
+        lanes = Lanes(meter, singles, rng, has_readers)
         if self.statistics is None and not any(getattr(wrap, "of_sb3", True) for wrap in self.batch):
-            return Wrapped(_apply(self.batch, VectorStandIn(lanes)), lanes)
-        from goliq_baselines.outside.sb3_stand_in import VecStandIn
+            return Wrapped(_apply(self.batch, lanes), lanes)
+        from goliq_baselines.outside.sb3_lanes import VecLanes
 
+        env = VecLanes(lanes)
         if self.statistics is None:
-            return Wrapped(_apply(self.batch, VecStandIn(lanes)), lanes)
-        return Wrapped(self._normalised(VecStandIn(lanes), pickle.loads(self.statistics)), lanes)
+            return Wrapped(_apply(self.batch, env), lanes)
+        return Wrapped(self._normalised(env, pickle.loads(self.statistics)), lanes)
 
     def _normalised(self, env: "VecEnv", normaliser: "VecNormalize") -> Environment:
         """The statistics go as far out as their shape fits: outside a frame stack only if they are of whole stacks."""
@@ -121,7 +123,7 @@ class Wrapping:
 
 
 class Wrapped:
-    """Wrappers over stand-ins, behind one interface for both kinds of vector environment."""
+    """Wrappers over metered runs, behind one interface for both kinds of vector environment."""
 
     def __init__(self, env: Any, lanes: Lanes) -> None:
         self._env, self._of_gymnasium = env, isinstance(env, VectorEnv)
@@ -132,7 +134,7 @@ class Wrapped:
         self.wrappers = [*list(chain(env))[:-1], *(of_lanes[0] if of_lanes else [])]  # The outermost first.
         for wrapper in [*self.wrappers, *(wrapper for lane in of_lanes[1:] for wrapper in lane)]:
             if is_vec_normalize(wrapper):
-                wrapper.training, wrapper.returns = False, np.zeros(lanes.count)
+                wrapper.training, wrapper.returns = False, np.zeros(lanes.num_envs)
             elif isinstance(getattr(type(wrapper), "update_running_mean", None), property):
                 wrapper.update_running_mean = False
 
@@ -141,7 +143,7 @@ class Wrapped:
         return self._env.reset()[0] if self._of_gymnasium else self._env.reset()
 
     def step(self, actions: np.ndarray) -> Nested:
-        """The observations that follow the policy's actions. It suspends the greenlet meanwhile."""
+        """The observations that follow the policy's actions."""
         return self._env.step(actions)[0]
 
 

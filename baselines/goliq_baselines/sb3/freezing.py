@@ -9,12 +9,13 @@ import numpy as np
 
 from goliq_agents import Agent
 from goliq_baselines.outside import Policy
-from goliq_baselines.outside.models import normalises
-from goliq_baselines.outside.rehearsal import STEPS, TOLERANCE, Script
+from goliq_baselines.outside.player import REHEARSAL_RUNS, TOLERANCE
+from goliq_baselines.outside.traces import normalises
 from goliq_baselines.outside.wrapping import is_vec_normalize
 from goliq_baselines.sb3.memory import RunningMeans
 from goliq_gym.controls import Controls, action_space
 from goliq_gym.interface.arguments import EPISODE_STEPS
+from goliq_gym.scenario_file import world_of
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 Layer = str | list[np.ndarray]  # An activation's name, or weights and biases.
 
+_CHECKED_STEPS = 16
 INSTEAD = "to score it, give the model itself to compare or evaluate"
 
 
@@ -45,10 +47,14 @@ def actor_options(policy: Module, wrappers: list[Any]) -> dict[str, Any]:
 def check_against(frozen: Agent, original: Policy, wrappers: list[object], scenario: Controls) -> None:
     """Refuse a frozen policy that acts otherwise than its model's ``predict`` does under its wrappers."""
     others = [type(each).__name__ for each in wrappers if not (is_vec_normalize(each) or _remembers(each))]
-    script = Script.of(scenario, EPISODE_STEPS if others else STEPS)  # Another wrapper may act only late in an episode.
-    expected = script.actions_of(original(scenario, frozen.runs)).clip(-1, 1)
+    world, steps = world_of(scenario), EPISODE_STEPS if others else _CHECKED_STEPS  # They may act only late.
+
+    def actions_of(policy: Policy) -> np.ndarray:
+        return policy(scenario, REHEARSAL_RUNS).rehearse(world, steps)[0].clip(-1, 1)
+
+    expected = actions_of(original)
     try:
-        agrees = np.allclose(script.actions_of(frozen), expected, rtol=0, atol=TOLERANCE, equal_nan=True)
+        agrees = np.allclose(actions_of(Policy(frozen)), expected, rtol=0, atol=TOLERANCE, equal_nan=True)
     except ValueError:  # The network takes inputs of another shape.
         agrees = False
     if not agrees:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from goliq_agents import View
 from goliq_baselines.fixed import FixedAgent
 from goliq_baselines.outside import Policy
-from goliq_baselines.outside.models import is_sb3_model
+from goliq_baselines.outside.traces import is_sb3_model
 from goliq_baselines.sb3.freezing import INSTEAD, Layer, actor_options, check_against
 from goliq_baselines.sb3.memory import RunningMeans
 from goliq_gym import load_scenario
@@ -91,8 +91,8 @@ class TrainedPolicy(FixedAgent):
         if unknown := [layer for layer in options["layers"] if isinstance(layer, str) and layer not in _ACTIVATIONS]:
             raise ValueError(f"a frozen policy cannot keep the layer {unknown[0]}; {INSTEAD}")
         options["training"] = {"algorithm": type(model).__name__.lower(), "scenario": to_table(scenario)}
-        check_against(cls(scenario, runs=3, **options), original, wrappers, scenario)
         frozen = cls(scenario, **options)
+        check_against(frozen, original, wrappers, scenario)
         frozen.training_steps = model.num_timesteps
         return frozen
 

@@ -166,7 +166,7 @@ def _describe_agent(
         "traceback": outcome.traceback,
         "protocol": entrant.protocol,
         "role": entrant.role,
-        "knows": entrant.knows,
+        "knows": [*(entrant.knows or ()), *outcome.read],
         "training_steps": entrant.training_steps,
         "runs": _runs(entrant, counts),
         "seconds": outcome.seconds,

@@ -11,6 +11,7 @@ from goliq_agents.view import check_knows
 from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3
 from goliq_baselines.built_in import BUILT_IN
 from goliq_baselines.outside import Policy, is_model_path, is_policy
+from goliq_baselines.outside.player import WrappedPlayer
 from goliq_experiments.comparison.built_agents import Copies, Frozen, recipe_of
 from goliq_gym.controls import Controls
 from goliq_gym.support.checks import check_name
@@ -107,6 +108,8 @@ def _entrant(name: str, source: object, policy_options: Mapping[str, object]) ->
             return replace(_from_factory(name, BUILT_IN[source]), built_in=source)
         case str() | Path() if not is_model_path(source):
             return _entrant(name, find_agent(source), policy_options)
+        case WrappedPlayer():
+            return _from_policy(name, source.policy, policy_options)
         case Agent():
             return _from_instance(name, source)
         case _ if isinstance(source, str | Path) or is_policy(source):

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from goliq_agents import Agent, History, View, play
+from goliq_agents.loop import Driver
 from goliq_experiments.comparison.entrants import Entrant
 from goliq_experiments.seeds import Purpose, derive_seed
 from goliq_gym.controls import Controls
@@ -40,13 +41,14 @@ class Piece:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A history, or the reason why there is none."""
+    """A history, or the reason why there is none. ``read`` names what wrappers used that no agent is shown."""
 
     history: History | None
     seconds: float = 0.0
     status: str = "ok"
     error: str | None = None
     traceback: str | None = None
+    read: tuple[str, ...] = ()
 
 
 def split(scenario: Controls, entrant: Entrant, cycles: int, runs: int, seed: int, samples: int = 200) -> list[Piece]:
@@ -86,7 +88,8 @@ def _attempt(piece: Piece, factory: Callable[..., Agent]) -> Outcome:
             raise ValueError(f"its factory was asked for {piece.runs} runs and built {agent.runs}; pass runs= on")
         seed = derive_seed(piece.seed, Purpose.CUSTOMERS) + piece.first_run
         history = play(agent, piece.scenario, piece.cycles, seed, samples=piece.samples, on_cycle=note_first_step)
-        return Outcome(_checked(history, view.controls), time.perf_counter() - first_step[0])
+        read = agent.knows if isinstance(agent, Driver) else ()
+        return Outcome(_checked(history, view.controls), time.perf_counter() - first_step[0], read=read)
     except KeyboardInterrupt:
         raise
     except BaseException as error:
@@ -139,4 +142,5 @@ def join(outcomes: Sequence[Outcome]) -> Outcome:
     first, sizes = histories[0], [len(history.regret) for history in histories]
     differences = np.average([history.customers - first.customers for history in histories], axis=0, weights=sizes)
     history = History(first.cycles, first.customers + differences, **fields)
-    return Outcome(history, sum(outcome.seconds for outcome in outcomes))
+    read = sorted({name for outcome in outcomes for name in outcome.read})
+    return Outcome(history, sum(outcome.seconds for outcome in outcomes), read=tuple(read))

@@ -49,11 +49,12 @@ class PieceStore:
         self._output.keep(name)
         with np.load(self._output.folder / name) as saved:
             history = History(**{field.name: saved[field.name] for field in dataclasses.fields(History)})
-            return Outcome(history, float(saved["seconds"]))
+            return Outcome(history, float(saved["seconds"]), read=tuple(saved["read"].tolist()))
 
     def save(self, piece: Piece, outcome: Outcome) -> None:
         """Put a finished piece in the folder at once, so that it outlasts a kill."""
-        np.savez(self._output.stage / self._name(piece), seconds=outcome.seconds, **vars(outcome.history))
+        file = self._output.stage / self._name(piece)
+        np.savez(file, seconds=outcome.seconds, read=np.array(outcome.read, str), **vars(outcome.history))
         self._output.publish()
 
     def _name(self, piece: Piece) -> str:

@@ -1,14 +1,11 @@
 """Plain functions as policies, and each reason for which a policy is refused."""
 
-import gc
 import threading
-from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from greenlet import greenlet
 from gymnasium import wrappers as w
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -61,7 +58,7 @@ def test_noise_differs_between_runs_and_repeats_with_the_seed():
     rng = np.random.default_rng(0)
     for policy in (
         Policy(lambda _: rng.uniform(-1, 1, 2)),
-        Policy(rule, wrappers=partial(w.StickyAction, repeat_action_probability=0.5)),
+        Policy(rule, wrappers=lambda env: w.TransformAction(env, lambda _: rng.uniform(-1, 1, 2), None)),
     ):
         policy.check("mm1")
         first, again = (play(policy("mm1", 2, seed=1), "mm1", STEPS, [SEED, SEED]).price for _ in range(2))
@@ -74,21 +71,35 @@ def test_what_counts_as_a_policy():
     assert not any(map(is_policy, [Recurrent, TrainedPolicy, lambda view, runs, seed: 0, lambda view, **rest: 0, 3]))
 
 
-class Peeking(gym.Wrapper):
+class Restarting(gym.Wrapper):
     def step(self, action):
-        observation, *rest, info = super().step(action)
-        return observation + np.float32(info.get("regret", 0) > 50), *rest, info
+        step = super().step(action)
+        self.reset()
+        return step
 
 
-class Rewarded(gym.Wrapper):
+class Broken(gym.Wrapper):
     def step(self, action):
-        observation, reward, *rest = super().step(action)
-        return observation + np.float32(np.tanh(reward / 100)), reward, *rest
+        return super().step(action)[4]["absent"]
 
 
-class Oracle(gym.ObservationWrapper):
-    def observation(self, observation):
-        return observation * self.unwrapped.scenario.holding_cost
+class Idle(gym.Wrapper):
+    def step(self, action):
+        return np.zeros(11, np.float32), 0.0, False, False, {}
+
+
+class SharedClock(gym.Wrapper):
+    """It acts only after a day, on a count that all its copies share."""
+
+    steps = 0
+
+    def reset(self, **keywords):
+        SharedClock.steps = 0
+        return super().reset(**keywords)
+
+    def step(self, action):
+        SharedClock.steps += 1
+        return super().step(action * (SharedClock.steps < 72))
 
 
 class Locked(gym.Wrapper):
@@ -109,9 +120,10 @@ class Halved(type(make().unwrapped)):
         (lambda: Policy(rule, trained_on="mm1"), "clinic", "trained in a queue, and this scenario is a pool"),
         (lambda: Policy(trained(rescale(make())).policy, wrappers=[]), "mm1", r"action space Box\(0, 1, \(2,\)\)"),
         (lambda: Policy(trained(make()).policy, wrappers=[]), "clinic", "observation space"),
-        (lambda: Policy(rule, wrappers=Peeking), "mm1", "act on info"),
-        (lambda: Policy(rule, env=Rewarded(make(reward="profit"))), "mm1", "the reward 'profit'"),
-        (lambda: Policy(rule, env=Oracle(make())), "mm1", r"holding_cost.*test_policies.py:\d+"),
+        (lambda: Policy(rule, wrappers=Restarting), "mm1", "resets the environment in the middle"),
+        (lambda: Policy(rule, wrappers=Idle), "mm1", "without a step of the environment"),
+        (lambda: Policy(rule, wrappers=SharedClock), "mm1", "shares a memory between runs"),
+        (lambda: Policy(rule, wrappers=Broken), "mm1", r"KeyError.*test_policies.py:\d+"),
         (lambda: Policy(rule, wrappers=w.NormalizeObservation), "mm1", "NormalizeObservation is new"),
         (lambda: Policy(rule, wrappers=lambda _: make()), "mm1", "must wrap the environment that it is given"),
         (lambda: Policy(rule, wrappers=make()), "mm1", "an environment goes in env="),
@@ -135,20 +147,13 @@ def test_refusals(build, scenario, reason):
         build().check(scenario)
 
 
-def test_a_wrapper_may_show_the_reward_that_agents_get():
-    assert_scores(Policy(rule, env=Rewarded(make())), loop(rule, Rewarded))
-
-
 def test_decisions_in_natural_units_get_a_warning():
     with pytest.warns(UserWarning, match="to_action"):
         Policy(lambda _: (7.1, 4.0)).check("mm1")
 
 
-def test_a_finished_agent_leaves_no_greenlet_behind():
-    def count():
-        gc.collect()
-        return sum(type(each) is greenlet and bool(each) for each in gc.get_objects())
-
-    before = count()
-    play(Policy(rule, wrappers=Smoothed)("mm1", 3), "mm1", 3)
-    assert count() <= max(before, 1)
+def test_only_a_policy_without_wrappers_acts_in_a_loop_of_the_users():
+    observations = np.full((2, 11), 0.25, np.float32)
+    np.testing.assert_array_equal(Policy(rule)("mm1", 2).act(observations), [rule(observations[0])] * 2)
+    with pytest.raises(ValueError, match="give it to play"):
+        Policy(rule, wrappers=Smoothed)("mm1", 2).act(observations)

@@ -66,6 +66,7 @@ WRAPPERS = {
     "twice": Twice,
     "decoded": Decoded,
     "shaped": ShapedFromInfo,
+    "sticky": partial(w.StickyAction, repeat_action_probability=0.5),
     "several": lambda env: w.FrameStackObservation(Smoothed(w.RecordEpisodeStatistics(rescale(env))), 2),
 }
 if hasattr(w, "DiscretizeAction"):

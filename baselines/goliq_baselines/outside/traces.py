@@ -9,8 +9,8 @@ import numpy as np
 from gymnasium import Space, spaces
 from gymnasium.wrappers import NormalizeObservation, vector
 
-from goliq_baselines.outside.stand_ins import Nested
-from goliq_baselines.outside.wrapping import Wrapped, is_vec_normalize
+from goliq_baselines.outside.metering import Nested
+from goliq_baselines.outside.wrapping import is_vec_normalize
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -59,18 +59,18 @@ class Traces:
         """Whether it was loaded into an environment after a training that may have had ``VecNormalize``."""
         return self.seen is None and self.original is not None
 
-    def check(self, env: Wrapped, bare: spaces.Box) -> None:
+    def check(self, inputs: Space, actions: Space, wrappers: list[Any], bare: spaces.Box) -> None:
         """Refuse wrappers that cannot be those of training. ``bare`` is the space of the simulator's observations."""
         for kind, trained, here in (
-            ("action", self.action_space, env.action_space),
-            ("observation", self.observation_space, env.observation_space),
+            ("action", self.action_space, actions),
+            ("observation", self.observation_space, inputs),
         ):
             if isinstance(trained, Space) and trained != here:
                 raise ValueError(
                     f"it was trained with the {kind} space {_brief(trained)}, and here that is {_brief(here)}; "
                     "give the wrappers and the kind of scenario that it trained with"
                 )
-        normalisers = [wrapper for wrapper in env.wrappers if normalises(wrapper)]
+        normalisers = [wrapper for wrapper in wrappers if normalises(wrapper)]
         if not normalisers and _within(self.original, bare) and _within(self.seen, bare) is False:
             raise ValueError(
                 "it was trained on normalised observations, and their statistics are missing; "

@@ -1,4 +1,4 @@
-"""Stand-ins behind Stable-Baselines3's ``VecEnv`` interface."""
+"""Metered runs behind Stable-Baselines3's ``VecEnv`` interface."""
 
 from typing import Any, cast
 
@@ -6,28 +6,27 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from goliq_baselines.outside.stand_ins import Lanes, StandIn
+from goliq_baselines.outside.metering import Lanes
 
 
-class VecStandIn(VecEnv):
+class VecLanes(VecEnv):
     """Lanes as ``DummyVecEnv`` would show them."""
 
     def __init__(self, lanes: Lanes) -> None:
-        self.lanes = lanes
-        self.envs = lanes.wrapped or [StandIn(lanes.episode, lane) for lane in range(lanes.count)]
-        super().__init__(lanes.count, lanes.observation_space, lanes.action_space)
+        self.lanes, self.envs = lanes, lanes.envs
+        super().__init__(lanes.num_envs, lanes.single_observation_space, lanes.single_action_space)
 
     def reset(self) -> VecEnvObs:
         """The run's first observations."""
-        return cast(VecEnvObs, self.lanes.reset())
+        return cast(VecEnvObs, self.lanes.reset()[0])
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for ``step_wait``."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        """Wait for the real step. No lane ever ends here."""
-        observations, rewards, infos = self.lanes.step(self._actions)
+        """One step of each run. None ever ends here."""
+        observations, rewards, infos = self.lanes.step_each(self._actions)
         return cast(VecEnvObs, observations), rewards.astype(np.float32), np.zeros(self.num_envs, bool), infos
 
     def close(self) -> None:
