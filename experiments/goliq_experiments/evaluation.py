@@ -6,7 +6,7 @@ from typing import Any
 
 from goliq_agents import Agent
 from goliq_baselines import TrainedPolicy
-from goliq_baselines.built_in import BUILT_IN
+from goliq_baselines.built_in import BUILT_IN, Shipped
 from goliq_baselines.outside import Policy, is_policy
 from goliq_baselines.outside.model_files import Statistics
 from goliq_baselines.outside.policy import Wrappers
@@ -30,7 +30,8 @@ def evaluate(
     """Score one policy, on customers that neither its training nor its learning curve met.
 
     Args:
-        policy: A trained agent, its file or its training folder; a ``Policy``, a model or a function of an observation,
+        policy: A trained agent, its file or its training folder; "ppo-memory";
+            a ``Policy``, a model or a function of an observation,
             or one of these as ``"module:name"``; a ``model.zip`` or an RL Zoo folder. Those two are pickles, and run
             code: load only files that you trust.
         scenario: By default the one that it trained in, if it knows that.
@@ -40,7 +41,7 @@ def evaluate(
     name = os.fspath(policy) if isinstance(policy, str | os.PathLike) else None
     # A training folder may well be called "ppo", and no built-in learner could be meant here.
     agent = policy if name is None else find_agent(Path(name) if Path(name).exists() else name)
-    if isinstance(agent, Agent | Policy):
+    if isinstance(agent, Agent | Policy | Shipped):
         training = {"wrappers": wrappers, "vec_wrappers": vec_wrappers, "statistics": statistics}
         if given := [keyword for keyword, value in training.items() if value is not None]:
             raise ValueError(f"this {type(agent).__name__} holds all that it was trained with; leave out {given[0]}")
@@ -52,7 +53,7 @@ def evaluate(
     return compare(_training_scenario(agent) if scenario is None else scenario, {name or "policy": agent}, **settings)
 
 
-def _training_scenario(agent: Agent | Policy) -> dict[str, Controls]:
+def _training_scenario(agent: Agent | Policy | Shipped) -> dict[str, Controls]:
     name = "training scenario"
     if isinstance(agent, Policy) and agent.scenario is not None:
         return {name: agent.scenario}

@@ -8,12 +8,12 @@ import goliq_experiments.training
 import goliq_gym as g
 from goliq_agents import Agent, View, play
 from goliq_baselines import SPSA, NoLearning, OnlineSB3, RandomAgent, TrainedPolicy, sb3_vec_env
+from goliq_baselines.built_in import SHIPPED
 from goliq_baselines.sb3.memory import RunningMeans
 from goliq_baselines.sb3.pretraining import pretrain
 from goliq_baselines.settings import suites, suites_for
 from goliq_experiments import train
 from goliq_experiments.cli import app
-from helpers import ROOT
 
 
 def test_running_means_are_plain_means_until_their_horizon_and_leave_out_the_reset():
@@ -60,7 +60,7 @@ def test_no_learner_is_tuned_on_the_members_that_score_it():
 
 
 def test_the_shipped_policy_adapts_to_members_that_it_never_met():
-    policy = TrainedPolicy.load(ROOT / "baselines" / "trained" / "ppo-memory.json")
+    policy = SHIPPED["ppo-memory"].load("queue")
     assert policy.training["preset"] == "hidden-shapes-train"
     agents = TrainedPolicy("hidden-shapes", 48, **policy.options()), NoLearning("hidden-shapes", 48)
     trained, floor = (play(agent, "hidden-shapes", samples=1).regret[:, -1] for agent in agents)

@@ -8,8 +8,8 @@ from typing import Any
 
 from goliq_agents import Agent, View
 from goliq_agents.view import check_knows
-from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3
-from goliq_baselines.built_in import BUILT_IN
+from goliq_baselines import DynamicOptimum, NoLearning, OnlineSB3, TrainedPolicy
+from goliq_baselines.built_in import BUILT_IN, SHIPPED, Shipped
 from goliq_baselines.outside import Policy, is_model_path, is_policy
 from goliq_baselines.outside.player import WrappedPlayer
 from goliq_experiments.comparison.built_agents import Copies, Frozen, recipe_of
@@ -21,7 +21,7 @@ from goliq_gym.support.imports import import_named, require_extra
 ONLINE, PRETRAINED = "online", "pretrained"
 _ROLES = {NoLearning: "floor", DynamicOptimum: "ceiling"}
 
-AgentLike = PathLike | Agent | Policy | Callable[..., object]
+AgentLike = PathLike | Agent | Policy | Shipped | Callable[..., object]
 AgentsLike = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike] | None
 
 
@@ -36,8 +36,9 @@ class Entrant:
     protocol: str = ONLINE
     training_steps: int | None = None
     built_for: Controls | None = None
-    built_in: str | None = None  # Its name in BUILT_IN, if that is how it was given.
+    built_in: str | None = None  # Its name in BUILT_IN or SHIPPED, if that is how it was given.
     fallback: Callable[..., Agent] | None = None  # For an agent that turns out not to cope with a larger batch.
+    shipped: Shipped | None = None  # It is loaded once the scenario's world is known.
     misfit: str | None = None  # Why it cannot be scored in the scenario that it was fitted to.
 
     @property
@@ -52,6 +53,9 @@ class Entrant:
 
     def fitted_to(self, scenario: Controls) -> "Entrant":
         """This entrant as it plays in a scenario. Raises ``ValueError`` if it is not for the scenario's world."""
+        if self.shipped:
+            loaded = _from_instance(self.name, self.shipped.load(scenario.world))
+            return replace(loaded, built_in=self.shipped.name).fitted_to(scenario)
         if self.built_for and self.built_for.world != scenario.world:
             raise ValueError(f"it was built for a {self.built_for.world}, and this scenario is a {scenario.world}")
         form = self.kind.form_for(scenario) if self.kind else Agent
@@ -108,6 +112,8 @@ def _entrant(name: str, source: object, policy_options: Mapping[str, object]) ->
             return replace(_from_factory(name, BUILT_IN[source]), built_in=source)
         case str() | Path() if not is_model_path(source):
             return _entrant(name, find_agent(source), policy_options)
+        case Shipped():
+            return Entrant(name, TrainedPolicy, shipped=source)
         case WrappedPlayer():
             return _from_policy(name, source.policy, policy_options)
         case Agent():
@@ -162,6 +168,7 @@ def find_agent(name: str | Path) -> object:
         return Agent.load(saved)
     if ":" in str(name) and not path.drive:
         return import_named(str(name), "agent")
-    if path.is_dir() or len(path.parts) > 1:
+    if name not in SHIPPED and (isinstance(name, Path) or path.is_dir() or len(path.parts) > 1):
         raise FileNotFoundError(f"no such file: {saved}")
-    return BUILT_IN[check_name(str(name), BUILT_IN, "agent")]
+    # These come last, since `goliq train --out ppo-memory` makes a folder that the user then means.
+    return SHIPPED[check_name(str(name), [*BUILT_IN, *SHIPPED], "agent")]

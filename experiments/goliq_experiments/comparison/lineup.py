@@ -58,7 +58,7 @@ def _check_misfits(fitted: dict[str, Entrant]) -> None:
 
 
 def _defaults(world: World[Any]) -> list[str]:
-    names = DEFAULT_AGENTS.get(world.model) or DEFAULT_AGENTS.get(world.controls.world) or BUILT_IN
+    names = DEFAULT_AGENTS.get((world.controls.world, world.members != [world])) or BUILT_IN
     return [name for name in names if name not in ALGORITHMS or has_extra("sb3")]
 
 

@@ -14,7 +14,7 @@ import pytest
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQ, GOLiQAuto, GOLiQBlind
 from goliq_baselines import SPSA, RandomAgent
-from goliq_experiments import Results, compare
+from goliq_experiments import Results, compare, evaluate
 from goliq_experiments.comparison import dispatch
 from goliq_experiments.comparison.lineup import line_up
 from goliq_experiments.comparison.pieces import split
@@ -101,6 +101,15 @@ def test_an_agent_may_be_labelled_and_a_path_may_hold_an_equals_sign(tmp_path):
     results = compare("mm1", f"goliq, paper=goliq, {path}, saved={path}", **TINY)
     assert list(results.agents) == ["goliq", "paper", str(path), "saved"]
     assert per_run(results, "paper") == per_run(results, "goliq") == per_run(results, "saved")
+
+
+def test_a_shipped_policy_plays_by_its_name_unless_a_training_here_has_that_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shipped = compare("hidden-shapes", "ppo-memory", **TINY).agents["ppo-memory"]
+    assert (shipped["status"], shipped["protocol"], shipped["training_steps"] > 10**6) == ("ok", "pretrained", True)
+    assert evaluate("ppo-memory", "hidden-shapes", **TINY).agents["ppo-memory"]["per_run"] == shipped["per_run"]
+    GOLiQ("hidden-shapes").save("ppo-memory/policy.json")
+    assert compare("hidden-shapes", "ppo-memory", **TINY).agents["ppo-memory"]["protocol"] == "online"
 
 
 def test_a_final_decision_may_be_two_numbers():
@@ -221,7 +230,15 @@ def test_each_world_has_its_own_defaults_and_all_means_all_that_fit():
         return [entrant.name for entrant in lineup.entrants]
 
     queue, family, pool = line_up(["mm1", "hidden-shapes", "clinic"], None).values()
-    assert names(queue) == ["goliq", "goliq-auto", "goliq-feedback", "goliq-blind", "heavy-traffic", "ppo"]
+    assert names(queue) == [
+        "goliq-adaptive",
+        "goliq",
+        "goliq-auto",
+        "goliq-feedback",
+        "goliq-blind",
+        "heavy-traffic",
+        "ppo",
+    ]
     assert {"no-learning", "goliq-adaptive"} < set(names(family))
     assert {"goliq-adaptive", "erlang-c"} < set(names(pool))
     everyone = line_up("lnln", "all")["lnln"]

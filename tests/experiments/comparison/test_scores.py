@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import goliq_gym as g
 from goliq_experiments import Results, compare
@@ -74,6 +75,20 @@ def test_the_mean_interval_covers_skewed_regrets_where_the_usual_one_does_not():
 
     skewed = (lambda generator: generator.lognormal(0, 1.25, MIN_RUNS), np.exp(1.25**2 / 2))
     assert covered(usual, *skewed) < LEAST_COVERAGE < covered(mean_interval, *skewed)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_mean_interval_reaches_as_far_as_a_plain_studentised_bootstrap_on_the_skewed_side(sign):
+    runs, generator = 40, np.random.default_rng(3)
+    values = sign * generator.lognormal(0, 1.25, runs)
+    mean, error = values.mean(), stats.sem(values)
+    resamples = generator.choice(values, (100_000, runs))
+    pivots = sign * (mean - resamples.mean(axis=1)) / stats.sem(resamples, axis=1)
+    low, high = mean_interval(values, 0)
+    reach = (high - 3 * (values.max() - mean) / runs - mean if sign > 0 else mean - low) / error
+    # The share of pivots beyond the end of an interval from 2,000 resamples has this standard error.
+    assert np.mean(pivots > reach) == pytest.approx(0.025, abs=3 * np.sqrt(0.025 * 0.975 / 2000))
+    assert np.mean(pivots > stats.t.ppf(0.975, runs - 1)) > 0.06  # The control: Student's interval is too short.
 
 
 def test_one_disaster_does_not_suggest_a_mean_below_every_run():
