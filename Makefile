@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 
 # The floor, the learners, then the best baseline of each kind: a fixed rule, no gradient, online RL and pretrained RL.
 LEARNERS := no-learning,goliq-adaptive,goliq-auto,goliq
-BASELINES := heavy-traffic,spsa,ppo,ppo-memory=baselines/trained/ppo-memory.json
+BASELINES := heavy-traffic,spsa,ppo,ppo-memory
 
 demo: $(INSTALLED)
 	$(BIN)/goliq compare --scenario hidden-shapes --agents $(LEARNERS),$(BASELINES) --rl-runs 20 \

@@ -124,6 +124,8 @@ def test_the_wheel_runs_from_an_empty_folder_with_and_without_the_extras(tmp_pat
     extras = ("stable_baselines3", "torch", "distributed")
     assert json.loads(goliq("--json", "--out", "a").stdout)["agents"]["ppo"]["status"] == "ok"
     agents = json.loads(goliq("--json", "--out", "b", hidden=extras).stdout)["agents"]
-    assert [entry["status"] for entry in agents.values()] == ["ok"] * 5
+    assert [entry["status"] for entry in agents.values()] == ["ok"] * 6
+    shipped = goliq("--json", "--scenario", "hidden-shapes", "--agents", "ppo-memory", hidden=extras)
+    assert json.loads(shipped.stdout)["agents"]["ppo-memory"]["status"] == "ok"
     assert 'pip install ".[sb3]"' in goliq("--agents", "ppo", hidden=extras).stderr
     assert 'pip install ".[cluster]"' in goliq("--scheduler", "tcp://127.0.0.1:1", hidden=extras).stderr
