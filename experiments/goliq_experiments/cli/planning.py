@@ -17,6 +17,14 @@ def _money(help_text: str) -> Any:
     return Option(metavar="AMOUNT", help=help_text)
 
 
+def _target(metavar: str | None, help_text: str, *flag: str) -> Any:
+    return Option(*flag, metavar=metavar, help=help_text, rich_help_panel="Target")
+
+
+def _shifts(metavar: str | None, help_text: str, *flag: str) -> Any:
+    return Option(*flag, metavar=metavar, help=help_text, rich_help_panel="Shifts")
+
+
 @reading_options()
 def plan(
     log: Annotated[Path, Argument(help="A table with a row for each customer.")],
@@ -36,12 +44,25 @@ def plan(
         Option(metavar="wait|lost", help="What becomes of work that comes while closed. [default: as logged]"),
     ] = None,
     target: Annotated[
-        str | None, Option(metavar="SHARE/TIME", help="For every open period, or none. [default: 80%/20s]")
+        str | None, Option(metavar="SHARE/TIME", help="The service level, or none. [default: 80%/20s]")
     ] = None,
-    max_abandoned: Annotated[
-        str | None, Option(metavar="SHARE", help="The most that may leave in any open period, such as 5%.")
+    max_abandoned: Annotated[str | None, Option(metavar="SHARE", help="The most that may leave, such as 5%.")] = None,
+    max_mean_wait: Annotated[str | None, _target("TIME", "The longest mean wait (ASA), such as 30s.")] = None,
+    target_over: Annotated[str, _target("period|day|week", "Where the three targets above must hold.")] = "period",
+    floor: Annotated[str | None, _target("SHARE", "The lowest service level in any period, such as 60%.")] = None,
+    max_occupancy: Annotated[str | None, _target("SHARE", "The highest occupancy in any period, such as 85%.")] = None,
+    short_abandons: Annotated[str, _target("TIME", "Leave those who give up sooner out of the service level.")] = "0s",
+    max_servers: Annotated[int | None, _target("N", "The most that can work at once.")] = None,
+    max_hours: Annotated[float | None, _target("N", "The most hours in the plan; they give the best service.")] = None,
+    best_effort: Annotated[
+        bool, _target(None, "Come as near as possible to a target that is out of reach.", "--best-effort")
+    ] = False,
+    shifts: Annotated[str | None, _shifts("8h,4h|FILE", "Plan shifts of these lengths, or of a file's kinds.")] = None,
+    break_: Annotated[
+        str | None, _shifts("TIME", "A paid break in the middle two hours of a shift over 6 h.", "--break")
     ] = None,
-    max_servers: Annotated[int | None, Option(metavar="N", help="The most that can work at once.")] = None,
+    overhang: Annotated[bool, _shifts(None, "Let shifts pass the opening hours.", "--overhang")] = False,
+    days_a_week: Annotated[int | None, _shifts("N", "The most that one person works. [default: 5]")] = None,
     period: Annotated[str, Option(metavar="TIME", help="How often the staffing may change.")] = "30min",
     demand: Annotated[float, Option(metavar="FACTOR", help="What if: 1.2 is a fifth more arrivals.")] = 1.0,
     shrinkage: Annotated[str, Option(metavar="SHARE", help="Rostered time that is not spent at work.")] = "0%",

@@ -19,6 +19,7 @@ from goliq_operations.planning.fit.smoothing import runs
 from goliq_operations.planning.formatting import date_text, time_of_day
 from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.search.evaluation import CurvePoint, Roster
+from goliq_operations.planning.search.schedule import Shift
 
 FORMAT, FORMAT_VERSION = "goliq-plan", 1
 
@@ -68,6 +69,9 @@ class Plan:
     ``plan``, ``erlang_c`` and ``logged`` are rosters for one ``cycle``, "day" or "week", played on the same simulated
     customers; ``logged`` is None if the log cannot show its staffing. ``backtest`` is None where ``no_backtest`` says
     why. ``warnings`` bear on trusting the plan; ``notes`` say what was assumed or left out.
+
+    With ``shifts``, ``erlang_c`` is the cheapest cover of its need, and ``people`` the fewest who can work the plan on
+    ``days_a_week``. ``erlang_c_lowered`` is that method for the lowest target with which it meets the goal.
     """
 
     goal: Goal
@@ -88,6 +92,11 @@ class Plan:
     warnings: list[str]
     notes: list[str]
     scenario: PoolScenario = dataclasses.field(repr=False)
+    shifts: list[Shift] = dataclasses.field(default_factory=list)
+    people: int | None = None
+    days_a_week: int | None = None
+    erlang_c_lowered: Roster | None = None
+    erlang_c_lowered_target: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """All but the scenario as plain data: what ``--json`` prints, with null there for NaN and infinity."""

@@ -42,11 +42,13 @@ from goliq_operations.planning.report.scenario import as_scenario, implied_costs
 from goliq_operations.planning.result import Plan, describe_fit
 from goliq_operations.planning.search.evaluation import CurvePoint, Roster, curve_point, evaluate_roster
 from goliq_operations.planning.search.planner import ROUGH, Planner
-from goliq_operations.planning.search.rosters import erlang_c_roster
+from goliq_operations.planning.search.schedule import Schedule
+from goliq_operations.planning.search.shifts.rules import Rules, parse_rules
 from goliq_output.folder import claim_output
 from goliq_output.progress import progress_bar
 
 FILES = ("report.html", "plan.csv", "plan.json", "scenario.toml")
+FILES_OF_SHIFTS = ("shifts.csv", "plan.xlsx")
 MAX_ARRIVALS_A_CYCLE = 700_000
 _STAGES = ("fitting", "checking", "searching", "back-testing", "reporting")
 
@@ -62,6 +64,7 @@ class Request:
     max_service: float | None
     assumed: Assumptions
     goal: Goal
+    rules: Rules | None
     most: int
     period: int
     demand: float
@@ -85,8 +88,11 @@ class _Found:
     """The rosters for ``model``, which has the what-if. ``costs`` are the user's, or those that the plan implies."""
 
     model: Model
+    schedule: Schedule
     plan: Roster
     erlang_c: Roster
+    lowered: Roster | None
+    lowered_target: float | None
     logged: Roster | None
     simulated_cycles: int
     curve: list[CurvePoint]
@@ -104,7 +110,18 @@ def plan(
     while_closed: str | None = None,
     target: str | None = None,
     max_abandoned: str | float | None = None,
+    max_mean_wait: str | float | None = None,
+    target_over: str = "period",
+    floor: str | float | None = None,
+    max_occupancy: str | float | None = None,
+    short_abandons: str | float = 0.0,
     max_servers: int | None = None,
+    max_hours: float | None = None,
+    best_effort: bool = False,
+    shifts: PathLike | None = None,
+    break_: str | float | None = None,
+    overhang: bool = False,
+    days_a_week: int | None = None,
     period: str | float = "30min",
     demand: float = 1.0,
     shrinkage: str | float = 0.0,
@@ -134,10 +151,19 @@ def plan(
             error; "none" keeps them.
         while_closed: Whether those who come while it is closed "wait" for the opening or are "lost". By default they
             wait if they did in the log, or if the target's time is longer than the closing.
-        target: The share to answer within a time in every open period, or "none". By default "80%/20s", unless a
+        target: The share to answer within a time, or "none". By default "80%/20s", unless a
             wage and another cost are given: the plan is then the most profitable one.
-        max_abandoned: The largest share that may leave in any open period, besides the target.
+        max_abandoned, max_mean_wait: The largest share that may leave, and the longest mean wait, besides the target.
+        target_over: Whether those three hold in every open "period", over each "day", or over the "week".
+        floor, max_occupancy: The least share answered in time, and the most time spent serving, in every period.
+        short_abandons: Those who leave sooner than this do not count in the service level.
         max_servers: The most that can work at once.
+        max_hours: The most hours in the plan's day or week. If the target needs more, they give the best service.
+        best_effort: Come as near as the limits allow to a target that is out of reach, in place of an error.
+        shifts: The lengths of shifts, as "8h,4h", or a file with their kinds.
+        break_: With such lengths, a paid break in the middle two hours of each shift over six.
+        overhang: Let shifts begin before opening and end after closing.
+        days_a_week: The most that one person works, for the count of people; 5 by default.
         period: How often the staffing may change. It divides the day.
         demand: A factor on all arrivals, to ask what if.
         shrinkage: The share of rostered time that is not spent at work.
@@ -146,7 +172,8 @@ def plan(
         overtime: The factor on the wage for work past the shift; 1.5 by default.
         effort: A factor on the number of simulated customers, from 0.01 to 5.
         seed: Every random number derives from it.
-        out: A folder for report.html, plan.csv, plan.json and scenario.toml. Without it nothing is written.
+        out: A folder for report.html, plan.csv, plan.json and scenario.toml, and with shifts also shifts.csv and
+            plan.xlsx. Without it nothing is written.
         overwrite: Replace files of an earlier plan there even if they have been edited.
         progress: Show a progress bar on standard error.
         **reading: The columns ``arrival``, ``service``, ``start``, ``end`` and ``wait``, and the other reading
@@ -155,7 +182,18 @@ def plan(
     costs = parse_costs(
         wage=wage, price=price, holding_cost=holding_cost, abandonment_cost=abandonment_cost, overtime=overtime
     )
-    goal = parse_goal(target, max_abandoned, costs)
+    goal = parse_goal(
+        target,
+        max_abandoned,
+        costs,
+        over=target_over,
+        floor=floor,
+        max_mean_wait=max_mean_wait,
+        max_occupancy=max_occupancy,
+        short_abandons=short_abandons,
+        max_hours=max_hours,
+        best_effort=best_effort,
+    )
     if while_closed not in (None, WAIT, LOST):
         raise ValueError(f"--while-closed is {WAIT} or {LOST}, got {while_closed!r}")
     request = Request(
@@ -166,6 +204,7 @@ def plan(
         max_service=math.inf if max_service == "none" else _optional_time(max_service, "--max-service"),
         assumed=Assumptions(_optional_time(patience, "--patience"), while_closed, goal.within),
         goal=goal,
+        rules=parse_rules(shifts, break_, overhang, days_a_week, has_wage=costs is not None),
         most=MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS),
         period=parse_period(period),
         demand=check_number(demand, "--demand", at_least=0.01, at_most=100),
@@ -173,15 +212,16 @@ def plan(
         effort=check_number(effort, "--effort", at_least=0.01, at_most=5),
         seed=check_count(seed, "--seed", at_least=0),
     )
+    files = FILES + FILES_OF_SHIFTS * bool(request.rules)
     folder = (
         contextlib.nullcontext()
         if out is None
-        else claim_output(out, "plan", FILES, inputs=[log, servers], settings={}, overwrite=overwrite)
+        else claim_output(out, "plan", files, inputs=[log, servers, shifts], settings={}, overwrite=overwrite)
     )
     with folder as output, _stages(progress) as (begin, played):
         # Each step has random numbers of its own: above all, the plan is not valued on those that chose it.
         checker, searcher, valuer, backtester = (
-            Planner(request.goal, request.most, request.effort, rng, played)
+            Planner(request.goal, request.most, request.effort, rng, played, request.rules, request.shrinkage)
             for rng in np.random.default_rng(request.seed).spawn(4)
         )
         begin("fitting")
@@ -193,6 +233,7 @@ def plan(
         begin("back-testing")
         backtest = run_backtest(fit.as_logged, fit.days, fit.model, request.assumed, backtester)
         begin("reporting")
+        fit = dataclasses.replace(fit, model=searcher.by_weekday(fit.model))
         return _report(request, fit, check, found, backtest, None if output is None else output.stage)
 
 
@@ -227,18 +268,24 @@ def _search(
 ) -> _Found:
     """Find the roster, and play it and the alternatives on fresh customers."""
     goal, costs = request.goal, request.goal.costs
-    best = searcher.best_roster(model)
+    best, model = searcher.best_schedule(model), searcher.by_weekday(model)
+    lowered_target, lowered_schedule = searcher.lowered_erlang_c(model) or (None, None)
     sample = valuer.sample(model)
     planned, erlang_c = (
-        evaluate_roster(roster, sample, goal, request.shrinkage) for roster in (best, erlang_c_roster(model, goal))
+        evaluate_roster(roster, sample, goal, request.shrinkage) for roster in (best, searcher.erlang_c(model))
     )
-    logged = None if logged_roster is None else evaluate_roster(logged_roster, sample, goal, request.shrinkage)
+    if logged_roster is not None:
+        logged_roster = np.resize(logged_roster, model.forecast.is_open.size) * model.forecast.is_open
+    lowered, logged = (
+        None if roster is None else evaluate_roster(roster, sample, goal, request.shrinkage)
+        for roster in (lowered_schedule, logged_roster)
+    )
     cycles, sample = sample.cycles, valuer.sample(model, 2 * ROUGH)
     curve = [curve_point(share, roster, sample) for share, roster in searcher.curve_rosters(model).items()]
     if not (costs and costs.reward_service):
-        implied = implied_costs(best, sample, costs.wage if costs else 1.0)
+        implied = implied_costs(planned.servers, sample, costs.wage if costs else 1.0)
         costs = dataclasses.replace(implied, overtime=costs.overtime) if costs else implied
-    return _Found(model, planned, erlang_c, logged, cycles, curve, costs)
+    return _Found(model, best, planned, erlang_c, lowered, lowered_target, logged, cycles, curve, costs)
 
 
 def _report(
@@ -265,6 +312,11 @@ def _report(
         warnings=warnings_about(fit.customers, fit.model, goal, check, found.plan, backtest),
         notes=notes_about(fit.customers, fit.model, goal, check),
         scenario=as_scenario(found.model, found.plan.servers, found.costs, goal.within, request.most, unit),
+        shifts=found.schedule.shifts,
+        people=found.schedule.people,
+        days_a_week=request.rules.days_a_week if request.rules else None,
+        erlang_c_lowered=found.lowered,
+        erlang_c_lowered_target=found.lowered_target,
     )
     if folder is not None:
         from goliq_operations.planning.report.files import write_report

@@ -68,20 +68,20 @@ def run_backtest(
         # A planner knows the calendar, so what the whole log shows to be a holiday is one here too.
         known = dataclasses.replace(days, seen=whole_model.forecast.days.seen)
         model = fit_model(earlier, known.only(slice(split)), assumed)
-        servers = planner.best_roster(model, _SIZE)
+        schedule, model = planner.best_schedule(model, _SIZE), planner.by_weekday(model)
     except ValueError as error:
         return f"on the earlier days alone, {error}"
     forecast, goal = model.forecast, planner.goal
     inside = is_planned_for(later, forecast)
     if 2 * inside.sum() < inside.size:
         return "most customers of the later days came at hours that the earlier days do not cover"
-    promise = evaluate_roster(servers, planner.sample(model, _SIZE), goal, 0)
+    promise = evaluate_roster(schedule, planner.sample(model, _SIZE), goal, 0)
 
     later_model = dataclasses.replace(model, ring=later.ring)
     if later.anyone_waited and later.left.sum() >= _FEWEST_LEAVERS:
         later_model = dataclasses.replace(later_model, patience=fit_patience(later, assumed.patience))
     is_logged = assumed.patience is None and later.anyone_waited and later.implied_patience is None
-    staffing = roster_over(later, forecast, servers)
+    staffing = roster_over(later, forecast, schedule.servers)
     results = replayed(later.only(inside), later_model, staffing, goal, planner.rng, own_patience=is_logged)
     total, share = results.total(), float(inside.mean())
     delivered = Figures(1 - share * (1 - total.abandoned), share * total.mean_wait, share * total.service_level)

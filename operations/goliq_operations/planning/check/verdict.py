@@ -19,8 +19,8 @@ from goliq_operations.planning.check.unlogged_work import Pause, pause_between_s
 from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, MINUTE, date_text, duration, percent, time_of_day
+from goliq_operations.planning.search.erlang_c import erlang_c_roster
 from goliq_operations.planning.search.planner import ROUGH, Planner
-from goliq_operations.planning.search.rosters import erlang_c_roster
 from goliq_operations.planning.simulation import Figures, Staffing
 
 ABANDONED_TOLERANCE, WAIT_TOLERANCE, SERVICE_LEVEL_TOLERANCE = 0.025, 0.2, 0.075
@@ -185,7 +185,7 @@ def check_arrivals(customers: Customers, model: Model, planner: Planner) -> tupl
     roster = erlang_c_roster(model, planner.goal)
     logged = replayed(customers, model, roster_over(customers, forecast, roster), planner.goal, planner.rng)
     tally = planner.sample(model, ROUGH).play(roster)
-    answered, offered = (sums.sum(axis=0) for sums in (tally.answered, tally.arrivals))
+    answered, offered = (sums.sum(axis=0) for sums in (tally.answered, tally.offered))
     overall = _Difference("over the day", logged.total().service_level, float(answered.sum() / offered.sum()))
     difference: _Difference | None = overall
     if abs(overall.log - overall.model) <= max(SERVICE_LEVEL_TOLERANCE, 2 * _error_over_days(logged)):

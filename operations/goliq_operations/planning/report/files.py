@@ -10,8 +10,9 @@ from goliq_gym.support.files import to_json, write_atomically
 from goliq_operations.planning import formatting
 from goliq_operations.planning.check import verdict as check
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.report import text
+from goliq_operations.planning.report import shifts, text
 from goliq_operations.planning.report.charts import draw_charts
+from goliq_operations.planning.report.timeline import draw_timelines
 from goliq_operations.planning.result import Plan
 from goliq_operations.planning.search.evaluation import Period
 from goliq_output.csv_files import write_csv
@@ -19,10 +20,15 @@ from goliq_output.pages import write_page
 
 
 def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path) -> None:
-    """Write the four files into ``folder``. ``model`` is the fit before any what-if."""
+    """Write the files into ``folder``. ``model`` is the fit before any what-if."""
     write_csv(folder / "plan.csv", _roster_table(result))
     write_atomically(folder / "plan.json", to_json(result.summary()) + "\n")
     save_scenario(result.scenario, folder / "scenario.toml", scenario_comment)
+    if result.shifts:
+        from goliq_operations.planning.report.workbook import write_workbook
+
+        write_csv(folder / "shifts.csv", pd.DataFrame(shifts.shifts_table(result)))
+        write_workbook(result, folder / "plan.xlsx")
     write_page(
         Path(__file__).with_name("plan.html"),
         folder / "report.html",
@@ -37,6 +43,8 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
             if not is_open.any()
         ],
         last_shift_stays=model.forecast.last_shift_stays,
+        timelines=draw_timelines(result, model),
+        shifts=shifts,
         text=text,
         formatting=formatting,
         limits=check,

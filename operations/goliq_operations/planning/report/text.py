@@ -4,8 +4,9 @@ import math
 
 from goliq_operations.planning.check.backtest import Backtest, asked_figures
 from goliq_operations.planning.check.verdict import FITS, MISFITS
-from goliq_operations.planning.formatting import WEEKDAYS, counted, duration, hours, percent
+from goliq_operations.planning.formatting import WEEKDAYS, counted, duration, hours, percent, some
 from goliq_operations.planning.goal import Goal
+from goliq_operations.planning.report import shifts
 from goliq_operations.planning.result import Plan
 from goliq_operations.planning.search.evaluation import Roster
 from goliq_operations.planning.simulation import Figures
@@ -21,7 +22,7 @@ def answer(result: Plan) -> str:
     what_if = ""
     if result.demand != 1:
         what_if = f"With {100 * abs(result.demand - 1):.4g}% {'more' if result.demand > 1 else 'less'} demand: "
-    amount = f"{hours(best.server_hours)} server-hours a {result.cycle}"
+    amount = shifts.amount(result)
     if goal.for_profit:
         verb = "earn the most: a profit of" if money_title(goal) == "profit" else "cost the least, all told:"
         sentence = f"{amount} {verb} {money(goal, best.profit or 0)} a {result.cycle}."
@@ -30,7 +31,9 @@ def answer(result: Plan) -> str:
     day = "" if peak.weekday is None else f" on {WEEKDAYS[peak.weekday]}"
     zone = " UTC" * (result.fit.time_zone == "UTC")
     sentence = f"{what_if}{sentence} The peak is {counted(peak.servers, 'server')}, at {peak.start}{zone}{day}."
-    if result.shrinkage:
+    if result.shifts:
+        sentence += f" {shifts.people_sentence(result)}"
+    elif result.shrinkage:
         sentence += (
             f" With {100 * result.shrinkage:g}% shrinkage, roster {hours(best.rostered_hours)} hours, and "
             f"{peak.rostered:,} at the peak."
@@ -40,8 +43,8 @@ def answer(result: Plan) -> str:
 
 def _against_the_target(roster: Roster, goal: Goal) -> str:
     """The figures are from fresh customers, and may disagree with those on which the roster was chosen."""
-    if roster.periods_short:
-        return f"miss the target of {goal.in_words}, in {counted(roster.periods_short, 'period')}"
+    if roster.missed:
+        return f"miss the target of {goal.in_words}: {some(roster.missed)}"
     if (
         roster.service_level < (goal.share or 0)
         or roster.abandoned > (goal.max_abandoned or 1)
@@ -140,26 +143,43 @@ def figure_cells(figures: Figures | Roster) -> list[str]:
     return [percent(figures.service_level), duration(figures.mean_wait), percent(figures.abandoned)]
 
 
+def hours_titles(result: Plan) -> list[str]:
+    """With shifts, those paid and those at work."""
+    return [f"paid hours a {result.cycle}", "at work"] if result.shifts else [f"hours a {result.cycle}"]
+
+
+def hours_cells(result: Plan, roster: Roster) -> list[str]:
+    """What stands under ``hours_titles``. A log does not show the paid hours."""
+    paid = "–" if roster is result.logged else hours(roster.paid_hours)
+    return [paid] * bool(result.shifts) + [hours(roster.server_hours)]
+
+
 def rosters(result: Plan) -> dict[str, Roster]:
     """The rosters by their titles."""
-    titled = {"This plan": result.plan, "Erlang C": result.erlang_c, "Logged staffing": result.logged}
+    titled = {
+        "This plan": result.plan,
+        "Erlang C": result.erlang_c,
+        f"Erlang C set to {percent(result.erlang_c_lowered_target, 0)}": result.erlang_c_lowered,
+        "Logged staffing": result.logged,
+    }
     return {title: roster for title, roster in titled.items() if roster is not None}
 
 
 def plain_text(result: Plan) -> str:
     """What the command prints."""
     goal = result.goal
-    header = ["", f"hours a {result.cycle}", f"within {duration(goal.within)}", "mean wait", "left", "occupancy"]
+    header = ["", *hours_titles(result), f"within {duration(goal.within)}", "mean wait", "left", "occupancy"]
     rows = [header + [money_title(goal)] * (result.plan.profit is not None)]
     for name, roster in rosters(result).items():
         profit = [] if roster.profit is None else [money(goal, roster.profit)]
-        rows.append([name, hours(roster.server_hours), *figure_cells(roster), percent(roster.occupancy), *profit])
+        rows.append([name, *hours_cells(result, roster), *figure_cells(roster), percent(roster.occupancy), *profit])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     columns = "Columns: " + ", ".join(f"{role} {name!r}" for role, name in result.fit.columns.items()) + "."
+    definition = shifts.service_level_sentence(result) * bool(goal.short_abandons)
     paragraphs = (
         [answer(result)],
-        [*table, logged_sentence(result)],
+        [*table, shifts.saving_sentence(result), definition, logged_sentence(result)],
         [columns, level_sentence(result), service_sentence(result)],
         [check_sentence(result), backtest_sentence(result)],
     )

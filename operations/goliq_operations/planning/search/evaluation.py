@@ -7,8 +7,9 @@ import numpy as np
 
 from goliq_operations.planning.formatting import HOUR, time_of_day
 from goliq_operations.planning.goal import Goal
-from goliq_operations.planning.search.rosters import failing
 from goliq_operations.planning.search.sample import Estimate, Sample
+from goliq_operations.planning.search.schedule import Schedule
+from goliq_operations.planning.search.targets import failing, targets_of, where_missed
 
 _Z = 2.0  # About 95%, with room for errors that are themselves estimated.
 
@@ -17,7 +18,8 @@ _Z = 2.0  # About 95%, with room for errors that are themselves estimated.
 class Period:
     """``weekday`` is 0 for Monday, or None for every day. The figures are of those who arrive in the period.
 
-    ``occupancy`` is the share of the servers' time that is spent serving.
+    ``servers`` are those at work, to the nearest whole where breaks or absence make that a fraction. ``rostered`` are
+    the people who should be there for it. ``occupancy`` is the share of the servers' time that is spent serving.
     """
 
     weekday: int | None
@@ -35,9 +37,9 @@ class Period:
 class Roster:
     """Hours and profit are for one cycle, a day or a week. ``intervals`` are 95% ones, for the simulation's error.
 
-    ``overtime_hours`` is work that outlasts its shift. ``periods_short`` counts the open periods that miss the target
-    by more than that error. An ``overloaded`` roster has less time than there is work, with nobody leaving, so its
-    waits have no bound.
+    ``paid_hours`` are those of its shifts, or else those rostered. ``overtime_hours`` is work that outlasts its shift.
+    ``missed`` says where a target is missed by more than that error, and ``periods_short`` counts those periods. An
+    ``overloaded`` roster has less time than there is work, with nobody leaving, so its waits have no bound.
     """
 
     server_hours: float
@@ -53,6 +55,8 @@ class Roster:
     worst_service_level: float
     periods_short: int
     periods: list[Period]
+    missed: list[str]
+    paid_hours: float
 
     @property
     def servers(self) -> np.ndarray:
@@ -73,16 +77,25 @@ class CurvePoint:
 def curve_point(target: float, servers: np.ndarray, sample: Sample) -> CurvePoint:
     """Play a quick roster, made for ``target``, on the sample."""
     tally, hours = sample.play(servers), float(servers.sum() * sample.model.forecast.period / HOUR)
-    return CurvePoint(target, hours, *(float(tally.per_customer(sums).value) for sums in (tally.answered, tally.left)))
+    return CurvePoint(target, hours, float(tally.service_level.value), float(tally.per_customer(tally.left).value))
 
 
-def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
-    """Play a roster on the sample. ``shrinkage`` only converts its servers to people rostered."""
-    forecast, tally = sample.model.forecast, sample.play(servers)
-    sums = {"abandoned": tally.left, "mean_wait": tally.waiting, "service_level": tally.answered}
-    estimates = {name: tally.per_customer(values) for name, values in sums.items()}
-    if goal.costs:
-        estimates["profit"] = tally.per_cycle(tally.profit(servers, forecast.period, goal.costs))
+def evaluate_roster(roster: np.ndarray | Schedule, sample: Sample, goal: Goal, shrinkage: float) -> Roster:
+    """Play shifts, or the servers of each period, on the sample. ``shrinkage`` converts the latter to people."""
+    schedule = roster if isinstance(roster, Schedule) else Schedule(roster)
+    forecast, tally = sample.model.forecast, sample.play(schedule.servers)
+    servers = schedule.servers.reshape(forecast.is_open.size, -1).mean(axis=1)
+    ratios = {
+        "abandoned": (tally.left, tally.arrivals),
+        "mean_wait": (tally.waiting, tally.arrivals),
+        "service_level": (tally.answered, tally.offered),
+    }
+    estimates = {name: tally.per_customer(*ratio) for name, ratio in ratios.items()}
+    if goal.costs and schedule.cost is not None:
+        earned = tally.per_cycle(tally.earnings(goal.costs))
+        estimates["profit"] = Estimate(earned.value - schedule.cost, earned.error)
+    elif goal.costs:
+        estimates["profit"] = tally.per_cycle(tally.profit(goal.costs))
     figures = {name: float(estimate.value) for name, estimate in estimates.items()}
     intervals = {name: _interval(name, estimate) for name, estimate in estimates.items()}
 
@@ -92,25 +105,28 @@ def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: 
     if overloaded:
         figures["mean_wait"], intervals["mean_wait"] = math.inf, (math.inf, math.inf)
 
-    rostered = np.ceil(servers / (1 - shrinkage) - 1e-9).astype(int)
-    by_period = np.array([tally.by_period(values).value for values in sums.values()]).T
+    rostered = servers / (1 - shrinkage)
+    rostered = rostered if schedule.shifts else np.ceil(rostered - 1e-9)
+    rostered_hours = float(rostered.sum() * forecast.period / HOUR)
+    by_period = np.array([tally.by_period(*ratio).value for ratio in ratios.values()]).T
     by_period = np.minimum(by_period, [1, np.inf, 1]).tolist()
     busy = tally.busy.mean(axis=0).ravel() / forecast.period
     periods = [
         Period(
             day if forecast.weekly else None,
             time_of_day(time * forecast.period),
-            int(servers[place]),
-            int(rostered[place]),
+            _nearest(servers[place]),
+            _nearest(rostered[place]),
             float(forecast.arrivals[day, time]),
-            *by_period[place],
+            **dict(zip(ratios, by_period[place], strict=True)),
             occupancy=float(busy[place] / servers[place]) if servers[place] else math.nan,
         )
         for place, (day, time) in enumerate(np.ndindex(forecast.arrivals.shape))
     ]
+    short = failing(tally, targets_of(goal), margin=-_Z) & forecast.is_open
     return Roster(
         server_hours=hours,
-        rostered_hours=float(rostered.sum() * forecast.period / HOUR),
+        rostered_hours=rostered_hours,
         overtime_hours=float(tally.per_cycle(tally.overtime).value / HOUR),
         abandoned=figures["abandoned"],
         mean_wait=figures["mean_wait"],
@@ -120,9 +136,15 @@ def evaluate_roster(servers: np.ndarray, sample: Sample, goal: Goal, shrinkage: 
         intervals=intervals,
         overloaded=overloaded,
         worst_service_level=float(np.nanmin([period.service_level for period in periods])),
-        periods_short=int(failing(tally, goal, margin=-_Z).sum()),
+        periods_short=int(np.sum(short)),
         periods=periods,
+        missed=where_missed(tally, goal, forecast, margin=-_Z),
+        paid_hours=schedule.paid_hours or rostered_hours,
     )
+
+
+def _nearest(count: float) -> int:
+    return math.floor(count + 0.5)
 
 
 def _interval(name: str, estimate: Estimate) -> tuple[float, float]:

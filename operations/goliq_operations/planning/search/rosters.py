@@ -1,4 +1,4 @@
-"""The search for a roster, on one sample of customers. It ends at a local optimum."""
+"""The search for each period's servers, on one sample of customers. It ends at a local optimum."""
 
 import dataclasses
 import math
@@ -6,14 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from goliq_gym.pool.solver.erlang import steady_state
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.goal import USUAL_SHARE, Costs, Goal
-from goliq_operations.planning.search.sample import Sample, Tally
+from goliq_operations.planning.fit.smoothing import runs
+from goliq_operations.planning.goal import Costs, Goal
+from goliq_operations.planning.search.sample import Sample, Tally, time_in_service
+from goliq_operations.planning.search.targets import failing, targets_of
 
 _WIDEST_STRIDE = 12
 _BRACKETING_ROUNDS = 14
 _IMPROVING_ROUNDS = 12
+_HALVINGS = 30
+_SLACK_FOR_A_BACKLOG = 1.02  # With less, a backlog drifts for longer than any sample lasts.
 
 
 class Unreachable(ValueError):
@@ -24,64 +27,104 @@ class Unreachable(ValueError):
         self.place = place
 
 
-def erlang_c_roster(model: Model, goal: Goal) -> np.ndarray:
-    """The textbook plan: each period on its own and in steady state, with nobody leaving and every day alike."""
-    rates = model.forecast.arrivals.ravel() / model.forecast.period
-    servers = np.floor(rates * model.mean_service).astype(int) + 1
-    short = model.forecast.is_open.copy()
-    while short.any():
-        steady = steady_state(rates[short], servers[short], model.mean_service, within=goal.within)
-        short[short] = steady.service_level < (goal.share or USUAL_SHARE)
-        servers += short
-    return servers * model.forecast.is_open
-
-
-def failing(tally: Tally, goal: Goal, margin: float) -> np.ndarray:
-    """The periods that do not meet the goal with ``margin`` standard errors to spare."""
-    fails = np.zeros(tally.arrivals[0].size, bool)
-    if goal.share is not None:
-        answered = tally.by_period(tally.answered)
-        fails |= answered.value - margin * answered.error < goal.share
-    if goal.max_abandoned is not None:
-        left = tally.by_period(tally.left)
-        fails |= left.value + margin * left.error > goal.max_abandoned
-    return fails
-
-
 def periods_affected(model: Model, goal: Goal) -> tuple[int, int]:
     """How many periods before and after its own a server matters in."""
     period = model.forecast.period
     before = min(max(1, math.ceil(goal.within / period)), _WIDEST_STRIDE // 3)
-    return before, min(math.ceil((2 * model.mean_service + goal.within) / period), _WIDEST_STRIDE - 1 - before)
+    return before, min(math.ceil((2 * time_in_service(model) + goal.within) / period), _WIDEST_STRIDE - 1 - before)
+
+
+def work_can_wait(model: Model, goal: Goal) -> bool:
+    """Whether customers are often served in another period than their own, so that any server helps them all."""
+    return model.forecast.backlog or goal.within > model.forecast.period
+
+
+def periods_are_separate(model: Model, goal: Goal) -> bool:
+    """Whether a period's service depends on hardly more than its own servers."""
+    return not work_can_wait(model, goal) and periods_affected(model, goal)[1] <= 2
+
+
+def in_open_periods(values: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    """Move what falls in each closing evenly to the run of open periods that follows it."""
+    moved, openings = values * is_open, {run[0]: run for run in runs(is_open)}
+    for closing in runs(~is_open):
+        opening = openings[(closing[-1] + 1) % is_open.size]
+        moved[opening] += values[closing].sum() / opening.size
+    return np.asarray(moved)
+
+
+def least_work(model: Model) -> np.ndarray:
+    """The server-seconds that arrive in each period and must be staffed: all of them if nobody leaves, else none."""
+    work = model.forecast.arrivals.ravel() * model.mean_services
+    return np.asarray(work * math.isinf(model.patience.mean) * (_SLACK_FOR_A_BACKLOG if model.forecast.backlog else 1))
+
+
+def _load(model: Model, goal: Goal) -> np.ndarray:
+    """The mean number in service in each period, with work that can wait spread over the time that it has."""
+    forecast, load = model.forecast, model.offered_load()
+    if work_can_wait(model, goal):
+        is_open = forecast.is_open
+        load, spread = in_open_periods(load, is_open), max(1, round(goal.within / forecast.period * is_open.mean()))
+        load[is_open] = np.mean([np.roll(load[is_open], later) for later in range(spread)], axis=0)
+    return load
 
 
 @dataclasses.dataclass
 class PeriodSearch:
     """One play judges every period at once, so periods too far apart to affect each other are changed together.
 
-    Weekdays of one group get one roster.
+    Only the targets for single periods count here. Weekdays of one group get one roster. Rosters count people, of
+    whom the share ``presence`` is at work. ``most`` bounds them, everywhere or in each period.
     """
 
     sample: Sample
     goal: Goal
-    most: int
+    most: int | np.ndarray
     played: Callable[[], None]
+    presence: float = 1.0
 
     def __post_init__(self) -> None:
         model, goal = self.sample.model, self.goal
+        self.targets = [target for target in targets_of(goal) if target.over == "period"]
         self.is_open, self.same_roster = model.forecast.is_open, model.forecast.twins
-        self.load = self._pooled(model.offered_load()) / self._pooled(np.ones(self.same_roster.size))
+        self.load = self.pooled(_load(model, goal)) / self.pooled(np.ones(self.is_open.size)) / self.presence
         self.before, after = periods_affected(model, goal)
         self.per_day, stride = model.forecast.arrivals.shape[1], self.before + 1 + after
         # A stride that divides the day keeps its distance across midnight.
         self.stride = next((n for n in range(stride, _WIDEST_STRIDE + 1) if self.per_day % n == 0), stride)
         # A service outlasts its shift. Without this floor a jagged roster would get that work for nothing.
-        served = max(goal.share or 0, 1 - (goal.max_abandoned or 1))
-        self.fewest = np.clip(np.floor(served * self.load), 1, self.most).astype(int) * self.is_open
+        served = max(goal.share or 0, goal.floor or 0, 1 - (goal.max_abandoned or 1))
+        fewest = np.maximum(np.floor(served * self.load), math.ceil(1 / self.presence - 1e-9))
+        self.fewest = np.minimum(fewest, self.most).astype(int) * self.is_open
+        self._given_up = np.zeros(self.is_open.size, bool)
 
-    def first_guess(self) -> np.ndarray:
+    def first_guess(self, safety: float = 1.0) -> np.ndarray:
         """The square-root rule on the offered load."""
-        return self._allowed(np.ceil(self.load + np.sqrt(self.load)).astype(int))
+        # The slight tilt lets a level load get one more server in a part of the day.
+        load = self.load * (1 - 1e-6 * (np.arange(self.load.size) % self.per_day))
+        return self._allowed(np.ceil(load + safety * np.sqrt(load + 0.1)).astype(int))
+
+    def smooth_roster(self, margin: float) -> np.ndarray:
+        """The square-root rule with the least safety that meets the goal everywhere; else the most servers."""
+        meets: dict[bytes, bool] = {}
+
+        def is_enough(safety: float) -> bool:
+            servers = self.first_guess(safety)
+            if (key := servers.tobytes()) not in meets:
+                meets[key] = not self._failing(servers, margin).any()
+            return meets[key]
+
+        low, high = -2.0, 2.0
+        while not is_enough(high):
+            if (self.first_guess(high) == self.most * self.is_open).all():
+                return self.first_guess(high)
+            low, high = high, 4 * high
+        for _ in range(_HALVINGS):
+            if np.sum(self.first_guess(high) - self.first_guess(low)) <= self.first_guess(high).sum() / 200:
+                break
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_enough(middle) else (middle, high)
+        return self.first_guess(high)
 
     def bracket(self, servers: np.ndarray, first_step: float, margin: float) -> np.ndarray:
         """Move every period towards the goal, by steps that halve when it is crossed. Near, but not sure to meet it."""
@@ -139,17 +182,36 @@ class PeriodSearch:
                 steps[refused] = (steps[refused] + 1) // 2
         return servers
 
+    def with_all_work_staffed(self, servers: np.ndarray) -> np.ndarray:
+        """Add servers where they are busiest until there are hours for all the work, or overtime would do the rest."""
+        model, servers = self.sample.model, servers.copy()
+        work = least_work(model).sum() / model.forecast.period / self.presence
+        while servers.sum() < work and (has_room := self.is_open & (servers < self.most)).any():
+            busiest = np.argmax(np.where(has_room, self.load / np.maximum(servers, 1), -1))
+            servers += self.same_roster == self.same_roster[busiest]
+        return servers
+
     def _repair(self, servers: np.ndarray, margin: float) -> np.ndarray:
         rounds = np.zeros_like(servers)
         while (fails := self._failing(servers, margin)).any():
-            more = self._allowed(servers + fails * (1 + rounds // 3))
-            if (more == servers).all():
-                # A period that is full may still be helped by a shorter queue from the one before.
-                more = self._allowed(servers + (self._pooled(np.roll(fails, -1) | np.roll(fails, 1)) > 0))
-            if (more == servers).all():
-                raise Unreachable(int(np.argmax(np.where(fails, self.load, -1))))
-            servers, rounds = more, rounds + fails
+            # A period that is full may still be helped by a shorter queue from its neighbours.
+            helpers, distance = fails, 0
+            while ((more := self._allowed(servers + helpers * (1 + rounds // 3))) == servers).all():
+                if (distance := distance + 1) > self._farthest_help():
+                    self._give_up(fails)
+                    break
+                helpers = self.pooled(helpers | np.roll(helpers, -1) | np.roll(helpers, 1)) > 0
+            servers, rounds = more, rounds + helpers
         return servers.copy()
+
+    def _farthest_help(self) -> int:
+        return 1 if periods_are_separate(self.sample.model, self.goal) else self.is_open.size
+
+    def _give_up(self, fails: np.ndarray) -> None:
+        if not self.goal.best_effort:
+            raise Unreachable(int(np.argmax(np.where(fails, self.load, -1))))
+        self._given_up |= fails
+        self.fewest = np.where(fails, self.most, self.fewest)
 
     def _batches(self) -> list[np.ndarray]:
         places = np.flatnonzero(self.is_open)
@@ -160,22 +222,25 @@ class PeriodSearch:
         shifted = (np.arange(effects.size) + self.before) % effects.size
         cause = (np.searchsorted(places, shifted, side="right") - 1) % places.size
         cause[places] = np.arange(places.size)
-        return self._pooled(np.bincount(places[cause], effects, effects.size))[places]
+        return self.pooled(np.bincount(places[cause], effects, effects.size))[places]
 
-    def _pooled(self, values: np.ndarray) -> np.ndarray:
+    def pooled(self, values: np.ndarray) -> np.ndarray:
+        """For each period, the sum over those that share its servers."""
         return np.bincount(self.same_roster, values)[self.same_roster]
 
     def _allowed(self, servers: np.ndarray) -> np.ndarray:
         return np.asarray(np.clip(servers, self.fewest, self.most) * self.is_open)
 
-    def _missed(self, servers: np.ndarray, margin: float) -> np.ndarray:
+    def play(self, servers: np.ndarray) -> Tally:
+        """The sample under so many people in each period or step."""
         self.played()
-        return failing(self.sample.play(servers), self.goal, margin)
+        return self.sample.play(servers if self.presence == 1 else servers * self.presence)
+
+    def _missed(self, servers: np.ndarray, margin: float) -> np.ndarray:
+        return np.asarray(failing(self.play(servers), self.targets, margin) & ~self._given_up)
 
     def _failing(self, servers: np.ndarray, margin: float) -> np.ndarray:
-        return self._pooled(self._missed(servers, margin)) > 0
+        return self.pooled(self._missed(servers, margin)) > 0
 
     def _profit(self, servers: np.ndarray, costs: Costs) -> np.ndarray:
-        self.played()
-        tally = self.sample.play(servers)
-        return np.asarray(tally.profit(servers, self.sample.model.forecast.period, costs).sum(axis=0).ravel())
+        return np.asarray(self.play(servers).profit(costs).sum(axis=0).ravel())

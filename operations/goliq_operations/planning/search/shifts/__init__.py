@@ -1,0 +1,1 @@
+"""Whole shifts, or whole servers by period, chosen together against a goal."""
