@@ -9,4 +9,4 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 @pytest.fixture
 def threads_at_any_size(monkeypatch):
     """Steps as small as a test's would otherwise run on one thread."""
-    monkeypatch.setattr("goliq_gym.kernel.pacer.Pacer.wants_threads", lambda pacer, customers: True)
+    monkeypatch.setattr("goliq_gym.kernel.threads.ThreadSavings.wants_threads", lambda savings, customers: True)

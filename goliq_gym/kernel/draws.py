@@ -18,9 +18,17 @@ from goliq_gym.distributions import (
     Lognormal,
 )
 from goliq_gym.kernel.jit import helper
-from goliq_gym.kernel.logarithm import log
-from goliq_gym.kernel.simd import WIDTH, columns, load, multiply_add, splat, store, where_positive
-from goliq_gym.kernel.width import prefer_wide_vectors
+from goliq_gym.kernel.simd import (
+    WIDTH,
+    columns,
+    load,
+    log,
+    multiply_add,
+    prefer_wide_vectors,
+    splat,
+    store,
+    where_positive,
+)
 
 CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
 

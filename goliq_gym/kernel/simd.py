@@ -1,12 +1,14 @@
-"""A numba type for eight numbers that are computed at once.
+"""A numba type for eight numbers that are computed at once, and what else SIMD code needs.
 
 numba vectorises simple loops by itself, but not a recursion that runs in several lanes side by side. With this type
 such a recursion reads like scalar code. LLVM maps it to whatever registers the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder
 from numba import types
@@ -16,8 +18,21 @@ from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context as TypingContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import DTypeLike
+
+from goliq_gym.kernel.jit import helper
 
 WIDTH = 8
+_LINE_BYTES = 64
+
+_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
+_LN2 = math.log(2.0)
+
+# With s = (m - 1) / (m + 1), ln m = 2 s + s**3 (2/3 + 2/5 s**2 + ...). Five fitted terms stand in for that series.
+_SERIES = Polynomial(2 / np.arange(3, 31, 2))
+_FIT = Chebyshev.interpolate(_SERIES, 4, domain=[0, (3 - 2 * math.sqrt(2)) ** 2]).convert(kind=Polynomial)
+_C0, _C1, _C2, _C3, _C4 = _FIT.coef.tolist()
 
 Values = Sequence[ir.Value]
 # What an intrinsic tells numba: its signature for these types, and the function that writes its instructions.
@@ -132,3 +147,41 @@ def _define(operation: Callable[..., object], instruction: str) -> None:
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+
+
+@intrinsic
+def prefer_wide_vectors(typing: TypingContext) -> Intrinsic:
+    """Use 512-bit registers, if there are any, in the calling function. For Intel's processors LLVM stops at 256."""
+
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> None:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows no strings.
+
+    return types.void(), generate
+
+
+@helper
+def log(x: float) -> float:
+    """ln x for a positive, normal x, to a relative error below 2e-13. Unlike libm's, it has no call or branch."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # From sqrt(1/2) to sqrt(2).
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    high = multiply_add(s4, multiply_add(s2, _C4, _C3), multiply_add(s2, _C2, _C1))
+    return multiply_add(s, multiply_add(s4, high, multiply_add(s2, _C0, 2.0)), exponent * _LN2)
+
+
+def aligned_zeros(size: int, dtype: DTypeLike = float) -> np.ndarray:
+    """Zeros that start on a cache line, as no copy of them does. A vector that straddles two lines is slow to load."""
+    length = size * np.dtype(dtype).itemsize
+    memory = np.zeros(length + _LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _LINE_BYTES
+    return memory[start : start + length].view(dtype)
+
+
+def aligned_copy(values: np.ndarray, size: int) -> np.ndarray:
+    """The values, followed by zeros up to this size."""
+    copy = aligned_zeros(size, values.dtype)
+    copy[: values.size] = values
+    return copy

@@ -9,7 +9,7 @@ from scipy import stats
 import goliq_gym as g
 from event_simulation import unit_draws
 from goliq_gym.kernel import draws
-from goliq_gym.kernel.logarithm import log
+from goliq_gym.kernel.simd import log
 from helpers import SHAPES, assert_mean, python, started, started_vector
 
 COUNT = 1_000_000

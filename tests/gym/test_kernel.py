@@ -10,68 +10,70 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core import caching
 
-from goliq_gym.kernel import crew, jit, shares
-from goliq_gym.kernel.pacer import Pacer
+from goliq_gym.kernel import jit, threads
+from goliq_gym.kernel.threads import ThreadSavings
 from goliq_gym.support import cores
 
 
-def run_shared(kernel, spaces, job, start, stop):
-    return crew.run_step(crew.Kernel(None, kernel), Pacer(shared_steps=0), spaces, job, range(start, stop), 10**6)
+def run_threaded(kernel, spaces, job, start, stop):
+    return threads.run_step(
+        threads.Kernel(None, kernel), ThreadSavings(threaded_steps=0), spaces, job, range(start, stop), 10**6
+    )
 
 
 @numba.njit(nogil=True)
-def count_visits(board, leads, visits, last):
+def count_lanes(chunks, is_caller, counts, last):
     while True:
-        start, stop = shares.take_share(board, leads)
+        start, stop = threads.take_chunk(chunks, is_caller)
         if start == stop:
-            return shares.linger(board, leads)
-        visits[start:stop] += 1
-        shares.finish_share(board, stop - start, stop == last)
+            return threads.spin_wait(chunks, is_caller)
+        counts[start:stop] += 1
+        threads.finish_chunk(chunks, stop - start, stop == last)
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(st.integers(0, 99), st.integers(1, 3000), st.integers(2, 4), st.booleans())
-def test_threads_run_every_lane_once(start, lanes, threads, flagged):
-    visits, stop = np.zeros((threads, start + lanes), int), start + lanes
-    assert run_shared(count_visits, visits, stop if flagged else -1, start, stop) == flagged
-    assert visits.sum(axis=0).tolist() == [0] * start + [1] * lanes
+def test_threads_run_every_lane_once(start, lanes, count, flagged):
+    counts, stop = np.zeros((count, start + lanes), int), start + lanes
+    assert run_threaded(count_lanes, counts, stop if flagged else -1, start, stop) == flagged
+    assert counts.sum(axis=0).tolist() == [0] * start + [1] * lanes
 
 
 @numba.njit(nogil=True)
-def wait_for_a_helper(board, leads, fails, job):
-    """The leader takes no share, so a step ends only by a helper's work."""
-    while not leads:
-        start, stop = shares.take_share(board, leads)
+def wait_for_a_worker(chunks, is_caller, fails, job):
+    """The caller takes no chunk, so a step ends only by a worker's work."""
+    while not is_caller:
+        start, stop = threads.take_chunk(chunks, is_caller)
         if start == stop:
             return False
         if fails:
-            raise MemoryError("in a helper")
-        shares.finish_share(board, stop - start, True)
-    return shares.linger(board, leads)
+            raise MemoryError("in a worker")
+        threads.finish_chunk(chunks, stop - start, True)
+    return threads.spin_wait(chunks, is_caller)
 
 
-def test_helpers_do_work_and_their_exceptions_reach_the_caller():
-    with pytest.raises(MemoryError, match="in a helper"):
-        run_shared(wait_for_a_helper, [False, True], 0, 0, 512)
-    assert run_shared(wait_for_a_helper, [False, False], 0, 0, 512)
+def test_workers_do_work_and_their_exceptions_reach_the_caller():
+    with pytest.raises(MemoryError, match="in a worker"):
+        run_threaded(wait_for_a_worker, [False, True], 0, 0, 512)
+    assert run_threaded(wait_for_a_worker, [False, False], 0, 0, 512)
 
 
-def paced_milliseconds(pacer, shared, steps=10_000):
-    """The mean time of steps that take 1 ms on one thread, and ``shared`` on several."""
+def mean_milliseconds(savings, threaded, steps=10_000):
+    """The mean time of steps that take 1 ms on one thread, and ``threaded`` on several."""
     total = 0.0
     for _ in range(steps):
-        note, time = (pacer.note_shared, shared) if pacer.wants_threads(10**5) else (pacer.note_alone, 1)
+        note, time = (savings.note_threaded, threaded) if savings.wants_threads(10**5) else (savings.note_alone, 1)
         note(10**5, time / 1000)
         total += time
     return total / steps
 
 
 def test_threads_are_used_only_while_they_pay():
-    pacer = Pacer()
-    assert paced_milliseconds(pacer, shared=0.5) < 0.51
-    assert paced_milliseconds(pacer, shared=3) < 1.03
-    assert paced_milliseconds(pacer, shared=0.5) < 0.53
-    assert not pacer.wants_threads(100)
+    savings = ThreadSavings()
+    assert mean_milliseconds(savings, threaded=0.5) < 0.51
+    assert mean_milliseconds(savings, threaded=3) < 1.03
+    assert mean_milliseconds(savings, threaded=0.5) < 0.53
+    assert not savings.wants_threads(100)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +92,7 @@ def test_only_cores_that_the_process_may_use_count(affinity, files, expected, tm
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(cores, "_CONTROL_GROUP", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(affinity), raising=False)
-    assert crew.useful_threads(64, 4096) == expected
+    assert threads.useful_threads(64, 4096) == expected
 
 
 def double(x):

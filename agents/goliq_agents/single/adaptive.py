@@ -11,13 +11,20 @@ import numpy as np
 
 from goliq_agents.agent import Agent
 from goliq_agents.single.congestion import Variability
-from goliq_agents.single.kernel.layout import BELIEF, PLAN, as_records
-from goliq_agents.single.tables import tabulate_costs, tabulate_demand
+from goliq_agents.single.kernel.layout import BELIEF, ERRORS, PLAN, Costs, Demand, as_records
 from goliq_agents.view import View
 from goliq_gym.scenario_file import ScenarioLike
 from goliq_gym.schedules import customers_in_cycle
 
 _STATIC = np.zeros(0)
+# The curves are tabulated at this many points, so that compiled code can read them even if they are Python functions.
+_POINTS = 4097
+
+# How wrong a wrong curve is, as standard deviations of log demand: overall, for each unit of position, and in bends.
+_LEVEL_ERROR, _SLOPE_ERROR, _BEND_ERROR = 1.0, 0.3, 0.25
+_BEND_SPACING = 1.5
+# A curve that is told to be flat may still fall: a change of price by half the highest is one unit of position.
+_LEAST_ELASTICITY = 2.0
 
 
 class GOLiQAdaptive(Agent):
@@ -36,7 +43,7 @@ class GOLiQAdaptive(Agent):
         super().__init__(scenario, runs, seed, start)
         self.model = Variability(self.runs)
         self.cycle_in_episode = 0
-        self._costs, self._demand = tabulate_costs(self.view), tabulate_demand(self.view)
+        self._costs, self._demand = _tabulate_costs(self.view), _tabulate_demand(self.view)
         self._beliefs, self._plans = np.zeros(self.runs, BELIEF), np.zeros(self.runs, PLAN)
         self._beliefs["trust"] = self._beliefs["side"] = 1.0
 
@@ -82,8 +89,8 @@ class GOLiQAdaptive(Agent):
         self.cycle_in_episode += 1
 
         lengths = self._next_lengths(observed["cycle_length"])
-        tables = self._costs, self._demand
-        adaptive.replan(self._beliefs, self._plans, *tables, self.model.scvs(), lengths, fit, policy.new_equations())
+        curves = self._costs, self._demand
+        adaptive.replan(self._beliefs, self._plans, *curves, self.model.scvs(), lengths, fit, policy.new_equations())
         self.mu, self.price = self._decide(_STATIC, probing=False)
 
     def _next_lengths(self, lengths: np.ndarray) -> np.ndarray:
@@ -125,3 +132,35 @@ class GOLiQAdaptive(Agent):
                 if saved.shape != records[name].shape or not np.isfinite(saved).all():
                     raise ValueError(f"{name} in its {part} is not finite numbers of shape {records[name].shape}")
                 records[name] = saved
+
+
+def _tabulate_costs(view: View) -> Costs:
+    """The view's costs, at capacities evenly spaced in their logarithm."""
+    low, high = view.mu_bounds
+    staffing = view.staffing_cost(np.geomspace(low, high, _POINTS).clip(low, high))
+    return Costs(float(view.holding_cost), np.array(staffing, float), low, float(np.log(high / low)))
+
+
+def _tabulate_demand(view: View) -> Demand:
+    """The view's demand curve, with the ways in which it may be wrong."""
+    prices = np.linspace(*view.price_bounds, _POINTS)
+    price_steps = np.diff(prices) / (np.abs(prices).max() or 1.0)
+    steps = np.hypot(np.diff(np.log(view.demand(prices))), _LEAST_ELASTICITY * price_steps)
+    uneven = np.append(0.0, np.cumsum(steps))
+    positions = np.linspace(0.0, uneven[-1], _POINTS)
+    prices = np.interp(positions, uneven, prices)
+    rates = view.demand(prices)
+
+    # The errors are centred where the agent is likely to work: at the best price if nobody had to wait.
+    served = np.minimum(rates, view.mu_bounds[1])
+    margins = prices * served - view.staffing_cost(served.clip(*view.mu_bounds))
+    offsets = (positions - positions[margins.argmax()])[:, None]
+    bends = np.arange(ERRORS - 2) - (ERRORS - 3) / 2
+    errors = np.column_stack(
+        [
+            np.full(_POINTS, _LEVEL_ERROR),
+            _SLOPE_ERROR * offsets,
+            _BEND_ERROR * np.exp(-((offsets / _BEND_SPACING - bends) ** 2)),
+        ]
+    )
+    return Demand(prices, np.log(rates), errors, float(uneven[-1]))

@@ -4,8 +4,8 @@ import numpy as np
 
 from goliq_gym.controls import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.logarithm import log
-from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
+from goliq_gym.kernel.simd import log
+from goliq_gym.kernel.threads import Chunks, finish_chunk, spin_wait, take_chunk
 from goliq_gym.pool.kernel.layout import PRICE, RESTING, SERVERS, SHARE, Job, Period, Space
 from goliq_gym.pool.kernel.period import run_period
 from goliq_gym.pool.kernel.visitors import draw_visitors
@@ -30,13 +30,13 @@ def run_lanes(start: int, stop: int, space: Space, job: Job) -> bool:
 
 
 @entry_point
-def share_lanes(board: Board, leads: bool, space: Space, job: Job) -> bool:
+def run_chunks(chunks: Chunks, is_caller: bool, space: Space, job: Job) -> bool:
     """``run_lanes`` for one of several threads."""
     while True:
-        start, stop = take_share(board, leads)
+        start, stop = take_chunk(chunks, is_caller)
         if start == stop:
-            return linger(board, leads)
-        finish_share(board, stop - start, run_lanes(start, stop, space, job))
+            return spin_wait(chunks, is_caller)
+        finish_chunk(chunks, stop - start, run_lanes(start, stop, space, job))
 
 
 @helper

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_gym.kernel.alignment import aligned_zeros
 from goliq_gym.kernel.ordering import room_for_times
-from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.simd import WIDTH, aligned_zeros
 
 # The random streams. The first four are also the rows of an array of visitors.
 ARRIVALS, UNIFORMS, SERVICES, PATIENCES, DAYS = range(5)

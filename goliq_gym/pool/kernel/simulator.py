@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from goliq_gym.controls import LOG_DIVISOR, decision_at, not_finite_error
-from goliq_gym.kernel.crew import Kernel, run_step, useful_threads
 from goliq_gym.kernel.jit import specialised
-from goliq_gym.kernel.pacer import Pacer
+from goliq_gym.kernel.threads import Kernel, ThreadSavings, run_step, useful_threads
 from goliq_gym.pool.kernel import layout
-from goliq_gym.pool.kernel.lanes import run_lanes, share_lanes
+from goliq_gym.pool.kernel.lanes import run_chunks, run_lanes
 from goliq_gym.pool.kernel.model import Members, share_error
 from goliq_gym.pool.observation import FIELD_COUNT
 from goliq_gym.world import Step
@@ -58,7 +57,7 @@ class Simulator:
         self._lay_out_queues()
         self._room, self._threads = 2 * self._visitors + 32, useful_threads(threads, lanes)
         self._new_spaces()
-        self._pacer = Pacer()
+        self._savings = ThreadSavings()
         self._counts_queues = False  # Only once they have room for more than their limit.
 
     def __getstate__(self) -> dict[str, Any]:
@@ -152,7 +151,7 @@ class Simulator:
         lacking = False
         for start in range(0, count, most):
             lanes = range(start, min(start + most, count))
-            lacking |= run_step(_kernel(), self._pacer, self._spaces, job, lanes, 2 * work)  # With the twin's.
+            lacking |= run_step(_kernel(), self._savings, self._spaces, job, lanes, 2 * work)  # With the twin's.
         return lacking
 
     def _new_spaces(self) -> None:
@@ -231,7 +230,7 @@ def _kernel() -> Kernel:
         infos=np.zeros((1, 1)),
         traces=np.zeros((1, 1, 1)),
     )
-    return Kernel(specialised(run_lanes, 0, 1, layout.new_space(0, 0), example), share_lanes)
+    return Kernel(specialised(run_lanes, 0, 1, layout.new_space(0, 0), example), run_chunks)
 
 
 def _check_size(size: int, limit: int, what: str) -> None:

@@ -6,8 +6,7 @@ import numpy as np
 
 from goliq_gym.kernel.draws import CONSTANT, _uniform, counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.simd import WIDTH
-from goliq_gym.kernel.width import prefer_wide_vectors
+from goliq_gym.kernel.simd import WIDTH, prefer_wide_vectors
 from goliq_gym.pool.kernel.layout import (
     ARRIVALS,
     DAYS,

@@ -3,12 +3,15 @@
 Customer n arrives U_n / lambda after customer n - 1, whose service takes V_n / mu. ``layout`` describes the arrays.
 """
 
+import math
+
 import numpy as np
 
+from goliq_gym.controls import decision_at
 from goliq_gym.kernel.draws import counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.shares import Board, finish_share, linger, take_share
 from goliq_gym.kernel.simd import WIDTH, load, multiply_add, splat, store, where_positive
+from goliq_gym.kernel.threads import Chunks, finish_chunk, spin_wait, take_chunk
 from goliq_gym.schedules import warmup_customers
 from goliq_gym.single.kernel.encode import Cycle, compress, measure
 from goliq_gym.single.kernel.layout import (
@@ -30,7 +33,19 @@ from goliq_gym.single.kernel.layout import (
 from goliq_gym.single.observation import LOG_FIELDS
 
 _EXTRA_DRAWS = 16
-_warmup_customers = helper(warmup_customers)
+_decision_at, _warmup_customers = helper(decision_at), helper(warmup_customers)
+
+
+@entry_point
+def write_decisions(actions: np.ndarray, limits: tuple[float, float, float, float], decisions: np.ndarray) -> bool:
+    """All actions to decisions in one pass, where NumPy would take a dozen. Returns whether every action is finite."""
+    mu_low, mu_high, price_low, price_high = limits
+    finite = True
+    for lane in range(len(actions)):
+        finite &= math.isfinite(actions[lane, 0]) & math.isfinite(actions[lane, 1])
+        decisions[MU, lane] = _decision_at(actions[lane, 0], mu_low, mu_high)
+        decisions[PRICE, lane] = _decision_at(actions[lane, 1], price_low, price_high)
+    return finite
 
 
 @entry_point
@@ -68,13 +83,13 @@ def run_cycles(start: int, stop: int, tiles: np.ndarray, job: Job) -> bool:
 
 
 @entry_point
-def share_cycles(board: Board, leads: bool, tiles: np.ndarray, job: Job) -> bool:
+def run_chunks(chunks: Chunks, is_caller: bool, tiles: np.ndarray, job: Job) -> bool:
     """``run_cycles`` for one of several threads."""
     while True:
-        start, stop = take_share(board, leads)
+        start, stop = take_chunk(chunks, is_caller)
         if start == stop:
-            return linger(board, leads)
-        finish_share(board, stop - start, run_cycles(start, stop, tiles, job))
+            return spin_wait(chunks, is_caller)
+        finish_chunk(chunks, stop - start, run_cycles(start, stop, tiles, job))
 
 
 @helper

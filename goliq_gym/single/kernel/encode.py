@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_gym.controls import LOG_CEILING, LOG_DIVISOR
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.logarithm import log
+from goliq_gym.kernel.simd import log
 from goliq_gym.single.observation import LOG_FIELDS, OBSERVATION_FIELDS
 
 

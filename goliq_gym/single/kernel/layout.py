@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_gym.kernel.alignment import aligned_zeros
-from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.simd import WIDTH, aligned_zeros
 from goliq_gym.single.observation import LOG_FIELDS
 
 ARRIVAL_STREAM, SERVICE_STREAM = range(2)

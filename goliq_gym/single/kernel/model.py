@@ -7,9 +7,8 @@ import numpy as np
 
 from goliq_gym.controls import centre_and_scale
 from goliq_gym.distributions import Distribution
-from goliq_gym.kernel.alignment import aligned_copy
 from goliq_gym.kernel.draws import sampler
-from goliq_gym.kernel.simd import WIDTH
+from goliq_gym.kernel.simd import WIDTH, aligned_copy
 from goliq_gym.single.kernel import layout
 from goliq_gym.single.scenario import Scenario
 from goliq_gym.world import World

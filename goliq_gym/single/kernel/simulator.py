@@ -9,13 +9,11 @@ import numpy as np
 
 from goliq_gym.controls import decision_at, not_finite_error
 from goliq_gym.curves import MemberCurves
-from goliq_gym.kernel.crew import Kernel, run_step, useful_threads
 from goliq_gym.kernel.jit import specialised
-from goliq_gym.kernel.pacer import Pacer
+from goliq_gym.kernel.threads import Kernel, ThreadSavings, run_step, useful_threads
 from goliq_gym.schedules import customers_in_cycle
 from goliq_gym.single.kernel import layout
-from goliq_gym.single.kernel.actions import write_decisions
-from goliq_gym.single.kernel.cycle import run_cycles, share_cycles
+from goliq_gym.single.kernel.cycle import run_chunks, run_cycles, write_decisions
 from goliq_gym.single.kernel.model import Models
 from goliq_gym.single.observation import OBSERVATION_FIELDS
 from goliq_gym.single.scenario import Scenario
@@ -63,7 +61,7 @@ class Simulator:
         self._cohorts_used = len(self._cohorts)
         self._common_cycle: int | None = 0  # The cycles that every lane has run, unless they differ.
         self._lone_job: layout.Job | None = None
-        self._pacer = Pacer()
+        self._savings = ThreadSavings()
         self.customers(1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -112,7 +110,7 @@ class Simulator:
         ring_full = False
         for start in range(0, count, most):
             lanes = range(start, min(start + most, count))
-            ring_full |= run_step(_kernel(), self._pacer, self._tiles, job, lanes, longest)
+            ring_full |= run_step(_kernel(), self._savings, self._tiles, job, lanes, longest)
         if ring_full:
             self._grow_rings()
         self._common_cycle = self._common_cycle + 1 if self._common_cycle is not None and resting is None else None
@@ -205,7 +203,7 @@ def _kernel() -> Kernel:
         infos=np.zeros((1, 1)),
         traces=_NO_TRACE,
     )
-    return Kernel(specialised(run_cycles, 0, 0, layout.new_tile(), job), share_cycles)
+    return Kernel(specialised(run_cycles, 0, 0, layout.new_tile(), job), run_chunks)
 
 
 def _curve_error(mu: float, price: float, rate: float, cost: float) -> ValueError:

@@ -12,8 +12,8 @@ from scipy import integrate, stats
 import goliq_gym as g
 from goliq_agents import Agent, GOLiQAdaptive, GOLiQFeedback, play
 from goliq_agents.integrity import seal
-from goliq_agents.single.kernel.brownian import course
 from goliq_agents.single.kernel.layout import ARRIVAL_SCV
+from goliq_agents.single.kernel.waits import course
 from goliq_baselines import NoLearning
 from goliq_gym.scenario_file import world_of
 from helpers import ENV, ROOT, standard_error, started

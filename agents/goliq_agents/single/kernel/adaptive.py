@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from goliq_agents.single.kernel.arrivals import dispersion_of
-from goliq_agents.single.kernel.climb import at_same_load
 from goliq_agents.single.kernel.congestion import Shapes, shapes_of
+from goliq_agents.single.kernel.interpolation import between, clip, log_rate_at, price_at
 from goliq_agents.single.kernel.layout import Costs, Demand, Record
-from goliq_agents.single.kernel.lookup import between, clip, log_rate_at, price_at
 from goliq_agents.single.kernel.policy import Equations, best_static, iterate_policy, long_run
-from goliq_agents.single.kernel.profit import Decision, Model, Outlook, bracket, value
+from goliq_agents.single.kernel.profit import Decision, Model, Outlook, at_same_load, bracket, value
 from goliq_agents.single.kernel.regression import Fit, weigh_hypotheses
 from goliq_gym.kernel.jit import entry_point, helper
 

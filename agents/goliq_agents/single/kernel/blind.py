@@ -1,4 +1,9 @@
-"""What ``GOLiQBlind`` learns from a cycle, and what it plans."""
+"""What ``GOLiQBlind`` learns from a cycle, and what it plans.
+
+It keeps a Kalman filter for log demand near its price. Offsets from that price are in half ranges of the price.
+Demand is taken to be locally linear, so its logarithm bends by minus the squared slope. The true bend may differ by as
+much again, so every move makes the slope less certain.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from goliq_agents.single.kernel.congestion import Shapes, duration, mean_waiting, shapes_of
+from goliq_agents.single.kernel.interpolation import between, cell, clip
 from goliq_agents.single.kernel.layout import FULL_ARRIVAL_SCV, HIGHEST_LOAD, Box, Filter
-from goliq_agents.single.kernel.local_demand import log_rate, measure, move, steepness
-from goliq_agents.single.kernel.lookup import between, cell, clip
 from goliq_gym.kernel.jit import entry_point, helper
 
 # A probe that changes demand by a share d loses about d² of the revenue. The error that it leaves in the price loses
@@ -40,6 +44,49 @@ class _Queue(NamedTuple):
 
 
 @helper
+def _log_rate(demand: Filter, run: int, offset: float) -> float:
+    """The estimate of log demand at an offset from the run's position."""
+    change = min(demand.slope[run], 0.0) * offset
+    return demand.level[run] + change - min(change**2, 1.0) / 2
+
+
+@helper
+def _steepness(demand: Filter, run: int) -> float:
+    """How steep the slope may be."""
+    return math.sqrt(demand.slope[run] ** 2 + demand.slope_variance[run])
+
+
+@helper
+def _measure(demand: Filter, run: int, offset: float, measured: float, variance: float) -> None:
+    """Take in a measurement of log demand."""
+    surprise = measured - demand.level[run] - demand.slope[run] * offset
+    # An average of logarithms is biased, so once the level is roughly known the mean gaps are compared instead.
+    if demand.level_variance[run] < variance:
+        surprise = -math.expm1(-max(surprise, -2.5))
+    with_level = demand.level_variance[run] + offset * demand.covariance[run]
+    with_slope = demand.covariance[run] + offset * demand.slope_variance[run]
+    total = with_level + offset * with_slope + variance
+    demand.level[run] += with_level / total * surprise
+    demand.slope[run] += with_slope / total * surprise
+    demand.level_variance[run] -= with_level**2 / total
+    demand.covariance[run] -= with_level * with_slope / total
+    demand.slope_variance[run] -= with_slope**2 / total
+
+
+@helper
+def _move(demand: Filter, run: int, step: float, forgetting: float) -> None:
+    """Shift the position, and multiply all uncertainty by ``forgetting``."""
+    drift = _steepness(demand, run) ** 2 * step
+    covariance, slope_variance = demand.covariance[run], demand.slope_variance[run]
+    demand.level[run] = _log_rate(demand, run, step)
+    demand.slope[run] *= math.exp(-min(demand.slope[run], 0.0) * step)
+    carried = 2 * step * covariance + step**2 * slope_variance
+    demand.level_variance[run] = forgetting * (demand.level_variance[run] + carried + (drift * step / 2) ** 2)
+    demand.covariance[run] = forgetting * (covariance + step * slope_variance + drift**2 * step / 2)
+    demand.slope_variance[run] = forgetting * (slope_variance + drift**2)
+
+
+@helper
 def _half_range(box: Box) -> float:
     return (box.price_bounds[1] - box.price_bounds[0]) / 2
 
@@ -65,12 +112,12 @@ def learn_demand(
         seen = observed[run]
         offset, last_offset = _offset(box, seen.price, prices[run]), _offset(box, last_price[run], prices[run])
         # The cycle's first gap began under the previous price, so it counts for more or less than one arrival.
-        first_gap = math.exp(log_rate(demand, run, offset) - log_rate(demand, run, last_offset))
+        first_gap = math.exp(_log_rate(demand, run, offset) - _log_rate(demand, run, last_offset))
         count = max(seen.cycle_length + seen.queue_length - last_queue[run] - 1 + first_gap, 0.5)
         time = max(duration(seen, last_wait[run]), 1e-3 / seen.mu)
         variance = (scvs[run, FULL_ARRIVAL_SCV] + 1 / count) / count + ((first_gap - 1) / count) ** 2
-        measure(demand, run, offset, math.log(count / time), variance)
-        rates[run] = math.exp(log_rate(demand, run, offset))
+        _measure(demand, run, offset, math.log(count / time), variance)
+        rates[run] = math.exp(_log_rate(demand, run, offset))
 
 
 @entry_point
@@ -92,20 +139,20 @@ def plan(
         share = math.sqrt(
             math.sqrt(scvs[run, FULL_ARRIVAL_SCV] / (4 * customers[run] * (1 + search.plans_on_edge[run])))
         )
-        probe = _half_range(box) * min(share / max(steepness(demand, run), unit_elastic), _WIDEST_PROBE)
+        probe = _half_range(box) * min(share / max(_steepness(demand, run), unit_elastic), _WIDEST_PROBE)
         if starts_pair:
             queue = _Queue(shapes_of(scvs, run), corrections[run])
             search.target_load[run] = _best_load(box, queue, math.exp(demand.level[run]), search.target_load[run])
             price = _best_price(box, queue, demand, search, run, _TRUSTED_PROBES * probe * (cycle > 1))
             # Evidence weighs in proportion to its cycle's number, so early mistakes are forgotten.
-            move(demand, run, _offset(box, price, search.price[run]), 1 + 2 / cycle)
+            _move(demand, run, _offset(box, price, search.price[run]), 1 + 2 / cycle)
             on_edge = price == box.price_bounds[0] or price == box.price_bounds[1]
             search.plans_on_edge[run] = (search.plans_on_edge[run] + 1) * on_edge
             search.price[run] = price
             search.mu[run] = clip(math.exp(demand.level[run]) / search.target_load[run], *box.mu_bounds)
         # The lower price comes first: where demand is scarce, a higher one makes a very long cycle.
         search.next_price[run] = clip(search.price[run] + (-probe if starts_pair else probe), *box.price_bounds)
-        rate = math.exp(log_rate(demand, run, _offset(box, search.next_price[run], search.price[run])))
+        rate = math.exp(_log_rate(demand, run, _offset(box, search.next_price[run], search.price[run])))
         search.next_mu[run] = clip(rate / search.target_load[run], *box.mu_bounds)
 
 
@@ -160,7 +207,7 @@ def _best_price(box: Box, queue: _Queue, demand: Filter, search: Search, run: in
         centre = best if (number - _PRICE_INTERVALS) % 2 else centre
         point = _trial(number, _PRICE_INTERVALS, _PRICE_HALVINGS, centre)
         price = high if point == last else low + (high - low) * (point / last)
-        rate = math.exp(log_rate(demand, run, _offset(box, price, search.price[run])))
+        rate = math.exp(_log_rate(demand, run, _offset(box, price, search.price[run])))
         mu = clip(rate / search.target_load[run], *box.mu_bounds)
         profit = price * rate - _cost(box, queue, mu, rate / mu)
         if profit > most:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goliq_agents.single.kernel.climb import climb
+from goliq_agents.single.kernel.interpolation import clip, log_rate_at, staffing_at
 from goliq_agents.single.kernel.layout import HIGHEST_LOAD, NODES, Record
-from goliq_agents.single.kernel.lookup import clip, log_rate_at, staffing_at
-from goliq_agents.single.kernel.profit import Decision, Model, Outlook, bracket, expected_cycle, load_of, value
+from goliq_agents.single.kernel.profit import Decision, Model, Outlook, bracket, climb, expected_cycle, load_of, value
 from goliq_agents.single.kernel.waits import crowding_at, step_variance
 from goliq_gym.kernel.jit import helper
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goliq_agents.single.kernel.interpolation import cell
 from goliq_agents.single.kernel.layout import ERRORS, Demand, Record
-from goliq_agents.single.kernel.lookup import cell
 from goliq_gym.kernel.jit import helper
 
 # Nine told curves in ten are taken to be right, until arrivals say otherwise. Most others have the right shape.

@@ -1,4 +1,4 @@
-"""Reading the tables of costs and demand."""
+"""Costs and demand between the points at which they were tabulated."""
 
 import numpy as np
 
