@@ -17,14 +17,13 @@ from goliq_gym.distributions import (
     Hyperexponential,
     Lognormal,
 )
-from goliq_gym.kernel.jit import helper
+from goliq_gym.kernel.jit import helper, subroutine
 from goliq_gym.kernel.simd import (
     WIDTH,
     columns,
     load,
     log,
     multiply_add,
-    prefer_wide_vectors,
     splat,
     store,
     where_positive,
@@ -100,13 +99,12 @@ def _to_quantiles(values: np.ndarray, starts: np.ndarray, count: int, table: np.
         store(values, i, where_positive(value, value))
 
 
-@helper
+@subroutine
 def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: int, table: np.ndarray) -> None:
     """Draw for ``rows`` successive customers of ``width`` streams, whose first states start ``counters``.
 
     Row i of stream j lands in ``out[i * width + j]``. The rest of ``counters`` is overwritten.
     """
-    prefer_wide_vectors()
     count = (rows * width + WIDTH - 1) & -WIDTH  # Whole vectors, so that no loop has a scalar remainder.
     if method == CONSTANT:
         for i in range(count):

@@ -17,7 +17,7 @@ from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context as TypingContext
 from numba.core.typing import Signature
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import DTypeLike
 
@@ -134,29 +134,19 @@ def multiply_add(typing: TypingContext, a: types.Type, b: types.Type, c: types.T
 
 
 def _define(operation: Callable[..., object], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: TypingContext, left: types.Type, right: types.Type) -> Intrinsic:
-        name = f"f{instruction}" if isinstance(left.element, types.Float) else instruction
-        return left(left, left), lambda context, builder, signature, arguments: getattr(builder, name)(*arguments)
+    @type_callable(operation)
+    def result(typing: TypingContext) -> Callable[[types.Type, types.Type], types.Type | None]:
+        return lambda left, right: left if isinstance(left, _Vector) and left == right else None
 
-    @overload(operation)
-    def select(left, right):  # type: ignore[no-untyped-def]  # numba wants the same signature as the lambda's.
-        return (lambda left, right: apply(left, right)) if isinstance(left, _Vector) and left == right else None
+    @lower_builtin(operation, _Vector, _Vector)
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        is_float = isinstance(signature.return_type.element, types.Float)
+        return getattr(builder, f"f{instruction}" if is_float else instruction)(*arguments)
 
 
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
-
-
-@intrinsic
-def prefer_wide_vectors(typing: TypingContext) -> Intrinsic:
-    """Use 512-bit registers, if there are any, in the calling function. For Intel's processors LLVM stops at 256."""
-
-    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> None:
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows no strings.
-
-    return types.void(), generate
 
 
 @helper

@@ -179,7 +179,7 @@ def _keep_waiting(
         for place in range(line.first, line.last):
             customer = _customer(line, place)
             if customer.arrival + customer.patience < period.end:
-                _leave(system, customer, period, trace, np.int64(0))
+                _leave(system, customer, period, trace, 0)
             else:
                 system.waiting_time += period.end - max(customer.arrival, period.begin)
                 kept = line.queue[tail]

@@ -6,7 +6,7 @@ import numpy as np
 
 from goliq_gym.kernel.draws import CONSTANT, _uniform, counter, fill
 from goliq_gym.kernel.jit import entry_point, helper
-from goliq_gym.kernel.simd import WIDTH, prefer_wide_vectors
+from goliq_gym.kernel.simd import WIDTH
 from goliq_gym.pool.kernel.layout import (
     ARRIVALS,
     DAYS,
@@ -32,7 +32,7 @@ def _draw(model: np.record, tables: np.ndarray, stream: int, state: np.uint64, o
     """Fill ``out`` from one stream. It is followed by room for the rest of a vector."""
     space.counters[0] = state
     table = tables[model.starts[stream] : model.stops[stream]]
-    fill(out, space.counters, np.int64(1), len(out), model.methods[stream], table)
+    fill(out, space.counters, 1, len(out), model.methods[stream], table)
 
 
 @helper
@@ -40,7 +40,6 @@ def draw_visitors(
     model: np.record, tables: np.ndarray, keys: np.ndarray, first_period: int, period: int, rate: float, space: Space
 ) -> int:
     """Write a period's visitors to the space. Returns their number, or minus the room that they need."""
-    prefer_wide_vectors()
     visitors, first = space.visitors, period * _PERIOD_STRIDE
     begin, end = period * model.period, (period + 1) * model.period
     times, count, first_row = visitors[ARRIVALS], 0, 0
@@ -53,7 +52,7 @@ def draw_visitors(
     else:
         if rate > 0 and model.methods[DAYS] != CONSTANT:
             day = counter(keys[DAYS], period // model.periods_per_day)
-            _draw(model, tables, np.int64(DAYS), day, visitors[0, :1], space)
+            _draw(model, tables, DAYS, day, visitors[0, :1], space)
             rate *= visitors[0, 0]
         if rate * model.period < 1e-30:
             return 0
@@ -64,7 +63,7 @@ def draw_visitors(
             if stop + WIDTH > len(times):
                 return -stop
             block = times[count:stop]
-            _draw(model, tables, np.int64(ARRIVALS), counter(keys[ARRIVALS], first + count), block, space)
+            _draw(model, tables, ARRIVALS, counter(keys[ARRIVALS], first + count), block, space)
             for i in range(len(block)):
                 gaps += block[i]
                 block[i] = gaps
@@ -111,7 +110,7 @@ def draw_periods(
 ) -> None:
     """Put the visitors of phase j in ``out[:, offsets[j] : offsets[j + 1]]``."""
     for period in range(len(phases)):
-        count = draw_visitors(model[0], tables, keys, np.int64(0), period, phases[period].visitor_rate, space)
+        count = draw_visitors(model[0], tables, keys, 0, period, phases[period].visitor_rate, space)
         if count < 0 or offsets[period] + count > out.shape[1]:
             raise OverflowError("more visitors came than there is room for")
         for row in range(len(out)):

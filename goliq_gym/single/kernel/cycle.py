@@ -254,7 +254,7 @@ def _end_cycle(job: Job, tile: np.record, lanes: np.ndarray, j: int, count: int,
     while pending_in <= 0.0:
         tile.counters[0] = counter(lane.keys[ARRIVAL_STREAM], pending + 1)
         sampler = job.models[lane.member].samplers[ARRIVAL_STREAM]
-        _fill(job, tile.one_lane, tile.counters, np.int64(1), np.int64(_EXTRA_DRAWS), sampler)
+        _fill(job, tile.one_lane, tile.counters, 1, _EXTRA_DRAWS, sampler)
         for i in range(_EXTRA_DRAWS):
             pending_in += tile.one_lane[i] * mean_gap
             pending += 1

@@ -41,14 +41,14 @@ def replan(
         slope_variance = weigh_hypotheses(belief, dispersion, demand, plan.position, fit)
         model = Model(costs, demand, belief.weights, shapes, belief.misfit)
         if _is_stale(model, belief, plan, cycle_lengths[run]):
-            static = best_static(model, long_run(equations), Decision(plan.level, plan.position))
+            static = best_static(model, long_run(plan, equations), Decision(plan.level, plan.position))
             plan.level, plan.position = static
             plan.log_rate = log_rate_at(demand, belief.weights, static.position)
             plan.variability, plan.cycle_length = shapes.total_scv, cycle_lengths[run]
             plan.customers = belief.customers
-            _plan_probe(model, long_run(equations), plan, slope_variance, dispersion)
+            _plan_probe(model, long_run(plan, equations), plan, slope_variance, dispersion)
             iterate_policy(model, plan, belief.backlog, equations)
-        node, share = bracket(plan.backlogs, belief.backlog, np.int64(0))
+        node, share = bracket(plan.backlogs, belief.backlog, 0)
         belief.static_position, belief.answer = plan.position, between(plan.position_changes, node, share)
 
 
@@ -121,7 +121,7 @@ def decide(
     for run in range(len(plans)):
         plan, level, position = plans[run], plans[run].level, plans[run].position
         if len(queues):
-            node, share = bracket(plan.backlogs, clip(queues[run] - 1, 0.0, plan.backlogs[-1]), np.int64(0))
+            node, share = bracket(plan.backlogs, clip(queues[run] - 1, 0.0, plan.backlogs[-1]), 0)
             level += between(plan.level_changes, node, share)
             position += between(plan.position_changes, node, share)
         decision = Decision(clip(level, 0.0, costs.top), clip(position, 0.0, demand.top))

@@ -34,9 +34,9 @@ def new_equations() -> Equations:
 
 
 @helper
-def long_run(equations: Equations) -> Outlook:
+def long_run(plan: Record, equations: Equations) -> Outlook:
     """The outlook of a decision that is held for good. Its arrays are not read."""
-    return Outlook(0.0, 0.0, 0.0, equations.unknowns, equations.unknowns)
+    return Outlook(0.0, 0.0, 0.0, plan.backlogs, equations.unknowns)
 
 
 @helper
@@ -139,7 +139,7 @@ def _evaluate(model: Model, plan: Record, customers: float, equations: Equations
             matrix[node, column] = plan.backlogs[node] if column == node else 0.0
         matrix[node, 0], unknowns[node] = cycle.duration, cycle.profit
         for i in range(2):
-            before, share = bracket(plan.backlogs, cycle.ends[i], np.int64(1))
+            before, share = bracket(plan.backlogs, cycle.ends[i], 1)
             matrix[node, before] -= cycle.chances[i] * cycle.ends[i] * (1 - share)
             matrix[node, before + 1] -= cycle.chances[i] * cycle.ends[i] * share
     _solve(matrix, unknowns)

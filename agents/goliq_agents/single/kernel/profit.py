@@ -5,16 +5,12 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from goliq_agents.single.kernel.congestion import Shapes
 from goliq_agents.single.kernel.interpolation import clip, log_rate_at, price_at, staffing_at
 from goliq_agents.single.kernel.layout import HIGHEST_LOAD, NODES, Costs, Demand
 from goliq_agents.single.kernel.waits import course, crowding_at, step_variance
-from goliq_gym.kernel.jit import helper
-
-# Like ``helper``, but not copied into each caller, which would take half as long again to compile.
-subroutine = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
+from goliq_gym.kernel.jit import helper, subroutine
 
 _OVERLOADED = -1e100
 # The parabola's points are this far apart at one load. A step is at most so many of their distances long.
@@ -112,7 +108,7 @@ def value(model: Model, outlook: Outlook, decision: Decision) -> float:
     cycle = expected_cycle(model, decision, outlook.backlog, outlook.customers)
     total = cycle.profit - outlook.profit_rate * cycle.duration
     for i in range(2):
-        node, share = bracket(outlook.backlogs, cycle.ends[i], np.int64(1))
+        node, share = bracket(outlook.backlogs, cycle.ends[i], 1)
         worth = outlook.worths[node] + share * (outlook.worths[node + 1] - outlook.worths[node])
         total += cycle.chances[i] * cycle.ends[i] * worth
     return total

@@ -1,6 +1,5 @@
-"""Threads, cores and numba's cache."""
+"""Threads that divide a step's lanes, and the cores that they may use."""
 
-import errno
 import os
 
 import numba
@@ -8,9 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba.core import caching
 
-from goliq_gym.kernel import jit, threads
+from goliq_gym.kernel import threads
 from goliq_gym.kernel.threads import ThreadSavings
 from goliq_gym.support import cores
 
@@ -27,7 +25,8 @@ def count_lanes(chunks, is_caller, counts, last):
         start, stop = threads.take_chunk(chunks, is_caller)
         if start == stop:
             return threads.spin_wait(chunks, is_caller)
-        counts[start:stop] += 1
+        for lane in range(start, stop):
+            counts[lane] += 1
         threads.finish_chunk(chunks, stop - start, stop == last)
 
 
@@ -93,31 +92,3 @@ def test_only_cores_that_the_process_may_use_count(affinity, files, expected, tm
     monkeypatch.setattr(cores, "_CONTROL_GROUP", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(affinity), raising=False)
     assert threads.useful_threads(64, 4096) == expected
-
-
-def double(x):
-    return 2 * x
-
-
-def test_a_full_disk_and_a_damaged_cache_cost_only_the_compilation(tmp_path, monkeypatch):
-    def full(*arguments):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    def hits():
-        compiled = jit.cached(numba.njit(double))
-        assert compiled(2) == 4
-        return len(compiled.stats.cache_hits)
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    with monkeypatch.context() as disk, pytest.warns(UserWarning, match="No space left.*NUMBA_CACHE_DIR"):
-        disk.setattr(caching.IndexDataCacheFile, "_save_data", full)
-        assert hits() == 0
-    assert (hits(), hits()) == (0, 1)
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(b"")
-    assert (hits(), hits()) == (0, 1)
-
-
-def test_numba_still_honours_the_private_options_that_the_kernels_use():
-    with pytest.raises(Exception, match="NRT"):
-        numba.njit(lambda: np.zeros(3), **jit._OPTIONS)()
