@@ -16,7 +16,7 @@ from goliq_gym.pool.solver.optimum import best_plan
 EFFORT = 12
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or POOL_PRESETS:
+    for name in sys.argv[1:] or [name for name, pool in POOL_PRESETS.items() if not pool.lead]:
         best = best_plan(POOL_PRESETS[name], EFFORT)
         prices = np.round(best.prices, 4)
         value = plan_value(POOL_PRESETS[name], np.array(best.servers), prices, EFFORT)

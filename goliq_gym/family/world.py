@@ -18,7 +18,7 @@ from goliq_gym.single.world import QueueWorld, cycle_accounts
 from goliq_gym.world import Arrays, Renderer, Simulator, World
 
 _OWN_FIELDS = ("told", "members")
-_OF_ITS_WORLD = ("env_id", "controls_type", "rewards", "knowledge", "step_name")
+_OF_ITS_WORLD = ("env_id", "controls_type", "rewards", "step_name")
 
 
 class FamilyWorld(World[Family]):
@@ -41,6 +41,7 @@ class FamilyWorld(World[Family]):
         self._members: list[Any] = list(map(world_of if self._of_pools else _QueueMember, scenario.members))
         self._demand = MemberCurves([member.demand for member in scenario.members])
         vars(self).update({name: getattr(self._told, name) for name in _OF_ITS_WORLD})
+        vars(self)["knowledge"] = dict(self._told.knowledge)  # A mapping proxy cannot be pickled.
 
     @classmethod
     def keywords(cls) -> list[str]:

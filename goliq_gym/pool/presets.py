@@ -16,6 +16,7 @@ from goliq_gym.pool.scenario import PoolScenario
 from goliq_gym.world import field_names
 
 YARDSTICKS_FILE = Path(__file__).with_name("yardsticks.json")
+MEMBERS_FILE = Path(__file__).with_name("members.json")
 _BEARING_ON_PROFIT = [name for name in field_names(PoolScenario) if name not in ("answer_within", "lead", "plan")]
 
 
@@ -86,23 +87,41 @@ POOL_PRESETS = MappingProxyType(
     }
 )
 
-
-def profit_key(scenario: PoolScenario) -> tuple[object, ...]:
-    """Pools with equal keys have the same best fixed plan."""
-    return tuple(getattr(scenario, field) for field in _BEARING_ON_PROFIT)
-
-
-def read_optimum(stored: Mapping[str, Any]) -> PoolOptimum:
-    """From its fields as JSON holds them."""
-    return PoolOptimum(tuple(stored["servers"]), tuple(stored["prices"]), stored["profit"], stored["error"])
-
-
-def stored_optimum(scenario: PoolScenario) -> PoolOptimum | None:
-    """A preset's best fixed plan, if the scenario equals that preset in all that bears on profit."""
-    key = profit_key(scenario)
-    return next((best for name, best in _stored().items() if profit_key(POOL_PRESETS[name]) == key), None)
+HIDDEN_FAMILIES = ("hidden-pools", "hidden-pools-train")
+# What agents are told in both.
+TOLD_POOL = replace(POOL_PRESETS["surge"], mean_service=0.5, wage=8, server_bounds=(1, 60))
 
 
 @cache
-def _stored() -> dict[str, PoolOptimum]:
-    return {name: read_optimum(best) for name, best in json.loads(YARDSTICKS_FILE.read_text()).items()}
+def hidden_pools(family: str) -> dict[PoolScenario, PoolOptimum]:
+    """A shipped family's members, with their yardsticks. ``benchmarks/draw_pool_families.py`` made them."""
+    return {replace(TOLD_POOL, **row["changes"]): _optimum(row["optimum"]) for row in _read(MEMBERS_FILE)[family]}
+
+
+def stored_optimum(scenario: PoolScenario) -> PoolOptimum | None:
+    """The best fixed plan of a preset or a shipped member that the scenario equals in all that bears on profit."""
+    key = _profit_key(scenario)
+    for name, best in _read(YARDSTICKS_FILE).items():
+        if _profit_key(POOL_PRESETS[name]) == key:
+            return _optimum(best)
+    could_be_member = (scenario.wage, scenario.server_bounds) == (TOLD_POOL.wage, TOLD_POOL.server_bounds)
+    return _members().get(key) if could_be_member else None
+
+
+def _profit_key(scenario: PoolScenario) -> tuple[object, ...]:
+    return tuple(getattr(scenario, field) for field in _BEARING_ON_PROFIT)
+
+
+@cache
+def _members() -> dict[tuple[object, ...], PoolOptimum]:
+    members = [pair for family in HIDDEN_FAMILIES for pair in hidden_pools(family).items()]
+    return {_profit_key(pool): best for pool, best in [(TOLD_POOL, _optimum(_read(MEMBERS_FILE)["told"])), *members]}
+
+
+def _optimum(stored: Mapping[str, Any]) -> PoolOptimum:
+    return PoolOptimum(tuple(stored["servers"]), tuple(stored["prices"]), stored["profit"], stored["error"])
+
+
+@cache
+def _read(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text("utf-8"))

@@ -13,7 +13,7 @@ _SERVERS, _QUEUE = (56, 56, 700, 196), (56, 240, 700, 326)
 
 
 class PoolRenderer:
-    """Remembers one lane's recent periods and draws them."""
+    """Remembers one lane's recent periods and draws them. In a family the info says which of ``members`` runs."""
 
     def __init__(self, members: Sequence[PoolScenario], mode: str) -> None:
         self._members, self._mode = members, mode

@@ -9,7 +9,7 @@ from scipy import stats
 import goliq_gym as g
 from goliq_agents import View, play
 from goliq_baselines import NoLearning
-from goliq_gym.family.presets import stored_optimum
+from goliq_gym.family.presets import NAMES, stored_optimum
 from goliq_gym.scenario_file import world_of
 from helpers import ENV, ROOT, SHAPES, assert_mean, started, started_vector
 
@@ -61,14 +61,17 @@ def test_a_view_shows_the_told_scenario_alone():
 
 def test_the_shipped_families_follow_their_definition():
     assert {name: len(family.members) for name, family in g.FAMILIES.items()} == {
+        "hidden-pools": 64,
+        "hidden-pools-train": 256,
         "hidden-shapes": 64,
         "hidden-shapes-train": 256,
         "hidden-demand": 64,
         "hidden-demand-train": 256,
     }
-    assert len({member for family in g.FAMILIES.values() for member in family.members}) == 640
+    assert len({member for family in g.FAMILIES.values() for member in family.members}) == 960
     assert not set(g.FAMILIES) & set(g.PRESETS)
-    for name, family in g.FAMILIES.items():
+    for name in NAMES:
+        family = g.FAMILIES[name]
         assert family.told == g.load_scenario(staffing_cost=g.LinearCost(1), mu_bounds=(4, 20), price_bounds=(3, 7))
         shapes = [shape for member in family.members for shape in (member.interarrival, member.service)]
         assert {type(shape) for shape in shapes} == {g.Gamma, g.Lognormal, g.Hyperexponential}
@@ -83,7 +86,7 @@ def test_the_shipped_families_follow_their_definition():
             assert stats.kstest(values, stats.uniform(-1, 2).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("name", g.FAMILIES)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_stored_optima_are_the_solvers(name):
     for member in g.FAMILIES[name].members[5::50]:
         assert vars(stored_optimum(member)) == pytest.approx(vars(g.optimum(member)), rel=1e-4)
