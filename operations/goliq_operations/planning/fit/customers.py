@@ -29,7 +29,6 @@ _SHORTEST_SPAN = 23 * HOUR
 _FAR = 28 * DAY
 _NEEDS = Needs(waits=True, optional=("service", "start", "end"), for_plan=True)
 _SHARE_OF_WORK_TO_STOP = 0.1
-_OPTIONAL = ("service", "start", "end", "wait")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,14 @@
-"""The report's charts, each as an image inside the page."""
+"""The report's charts, each as an image inside the page.
 
+They have fixed margins and are saved as SVG: an automatic layout and a raster took a third of the command's time.
+"""
+
+import base64
+import io
 import math
+from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,15 +17,16 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import HOUR, MINUTE, duration, time_of_day, weekday_names
 from goliq_operations.planning.result import Plan
-from goliq_output.figures import COLOURS, embedded, new_figure, styled
+from goliq_output.figures import COLOURS, styled
 
 _PLAN, _ERLANG, _LOGGED = COLOURS[0], COLOURS[1], "#444444"
-_WIDTH = 8.6
+_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND = 8.6, 0.7, 0.2, 0.28, 0.3, 0.22  # Inches.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "goliq", "axes.titley": 1.0}
 
 
 def draw_charts(result: Plan, model: Model) -> dict[str, str]:
     """Data URLs by the chart's name. There is no check chart where nobody waited."""
-    with styled():
+    with styled(), matplotlib.rc_context(_SVG):
         figures = {
             "roster": _roster(result, model),
             "curve": _curve(result),
@@ -27,7 +35,25 @@ def draw_charts(result: Plan, model: Model) -> dict[str, str]:
         }
         if result.check.days and result.check.observed.mean_wait > 0 and result.check.model.mean_wait >= 0:
             figures["check"] = _check(result)
-        return {name: embedded(figure) for name, figure in figures.items()}
+        return {name: _address(figure) for name, figure in figures.items()}
+
+
+def _address(figure: Figure) -> str:
+    figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _grid(count: int, columns: int, height: float, legend: bool = False) -> tuple[Figure, list[Axes]]:
+    """Panels of this height in inches, with room for a ``legend`` above them all, or else for a label below."""
+    rows, width = math.ceil(count / columns), _WIDTH / columns
+    figure = Figure(figsize=(_WIDTH, rows * (height + _ABOVE + _BELOW) + _LEGEND))
+    panels = []
+    for row, column in (divmod(place, columns) for place in range(count)):
+        bottom = (rows - 1 - row) * (height + _ABOVE + _BELOW) + _BELOW + _LEGEND * (not legend)
+        box = np.array([[column * width + _LEFT, bottom], [width - _LEFT - _RIGHT, height]]) / figure.get_size_inches()
+        panels.append(panel := figure.add_axes(tuple(box.ravel())))
+        panel.locator_params(nbins=5)
+    return figure, panels
 
 
 def _panels(model: Model, height: float) -> tuple[Figure, list[tuple[Axes, tuple[int, ...], int]]]:
@@ -35,28 +61,25 @@ def _panels(model: Model, height: float) -> tuple[Figure, list[tuple[Axes, tuple
     forecast = model.forecast
     groups = sorted(forecast.groups)
     columns = 1 if len(groups) <= 3 else 2
-    rows = math.ceil(len(groups) / columns)
-    figure, axes = new_figure(rows, columns, (_WIDTH, height * (rows + 0.5)))
+    figure, axes = _grid(len(groups), columns, height * (1.5 if len(groups) == 1 else 1), legend=True)
     used = np.flatnonzero(forecast.arrivals.any(axis=0)) * forecast.period / HOUR
     start, end = math.floor(used[0]), math.ceil(used[-1] + forecast.period / HOUR)
-    for panel, group in zip(axes, groups, strict=False):
+    for panel, group in zip(axes, groups, strict=True):
         panel.set_title(weekday_names(group), loc="left", fontweight="bold")
         panel.set_xlim(start, end)
         panel.set_xticks(np.arange(start, end + 1, math.ceil((end - start) * columns / 12)))
         panel.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: time_of_day(hour * HOUR)))
         panel.grid(axis="y", alpha=0.3)
-    for spare in axes[len(groups) :]:
-        spare.remove()
-    return figure, [(panel, group, group[0] * forecast.weekly) for panel, group in zip(axes, groups, strict=False)]
+    return figure, [(panel, group, group[0] * forecast.weekly) for panel, group in zip(axes, groups, strict=True)]
 
 
 def _legend(figure: Figure, panel: Axes) -> None:
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    figure.legend(*panel.get_legend_handles_labels(), loc="upper right", ncols=3)
 
 
 def _roster(result: Plan, model: Model) -> Figure:
     shape = model.forecast.arrivals.shape
-    figure, panels = _panels(model, 1.7)
+    figure, panels = _panels(model, 1.35)
     edges = np.arange(shape[1] + 1) * result.period / HOUR
     best, erlang = (roster.servers.reshape(shape) for roster in (result.plan, result.erlang_c))
     logged = result.logged.servers.reshape(shape) if result.logged else np.zeros(shape)
@@ -74,7 +97,7 @@ def _roster(result: Plan, model: Model) -> Figure:
 
 def _arrivals(model: Model) -> Figure:
     forecast, days = model.forecast, model.forecast.days
-    figure, panels = _panels(model, 1.4)
+    figure, panels = _panels(model, 1.05)
     middles = (np.arange(forecast.arrivals.shape[1]) + 0.5) * forecast.period / HOUR
     for panel, group, row in panels:
         rows = np.isin(days.weekdays, group)
@@ -88,7 +111,7 @@ def _arrivals(model: Model) -> Figure:
 
 
 def _curve(result: Plan) -> Figure:
-    figure, (panel,) = new_figure(size=(_WIDTH, 3.2))
+    figure, (panel,) = _grid(1, 1, 2.5)
     points = sorted((point.server_hours, point.service_level) for point in result.curve)
     panel.plot(*zip(*points, strict=True), color=_PLAN, alpha=0.6, marker=".", label="Plans for other targets")
     for roster, label, colour, marker in (
@@ -112,7 +135,7 @@ def _check(result: Plan) -> Figure:
     titles = {"abandoned": "Left unserved (%)", "mean_wait": "Mean wait (s)", "service_level": "Answered in time (%)"}
     if not (result.check.observed.abandoned or result.check.model.abandoned):
         del titles["abandoned"]
-    figure, panels = new_figure(1, len(titles), (_WIDTH, 2.9))
+    figure, panels = _grid(len(titles), len(titles), 2.1)
     for panel, (name, title) in zip(panels, titles.items(), strict=True):
         pairs = np.array([(getattr(day.observed, name), getattr(day.model, name)) for day in result.check.days])
         pairs *= 1 if name == "mean_wait" else 100
@@ -126,7 +149,7 @@ def _check(result: Plan) -> Figure:
 def _durations(model: Model) -> Figure:
     patience = model.patience
     measured = patience.source == "kaplan-meier"
-    figure, panels = new_figure(1, 1 + measured, (_WIDTH, 2.5))
+    figure, panels = _grid(1 + measured, 1 + measured, 1.7)
     longer = 1 - (np.arange(model.services.size) + 0.5) / model.services.size
     panels[0].plot(model.services / MINUTE, longer, color=_PLAN)
     panels[0].set(title="Services that last longer than", xlim=(0, np.quantile(model.services, 0.99) / MINUTE))
@@ -138,7 +161,7 @@ def _durations(model: Model) -> Figure:
         panels[1].set(
             title="Customers who would wait longer than", xlim=(0, np.quantile(patience.table, 0.9) / MINUTE or 1)
         )
-        panels[1].legend()
+        panels[1].legend(loc="upper right")
     for panel in panels:
         panel.set(xlabel="minutes", ylim=(0, 1.02))
         panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
