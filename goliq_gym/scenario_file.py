@@ -29,7 +29,8 @@ def load_scenario(source: ScenarioLike = "mm1", /, **overrides: Any) -> Any:
     """A scenario of any world, or a family, with any of its fields replaced.
 
     Args:
-        source: A preset's name, a TOML path, a dict with the contents of such a file, or a scenario.
+        source: A preset's name, a TOML path, a dict with the contents of such a file, or a scenario. A replay's path
+            may end in ":earlier" or ":later", for that half of its days.
         overrides: New values of fields, as objects or as a file's tables, such as ``{"kind": "gamma", "scv": 2}``.
     """
     scenario = source if isinstance(source, Controls) else _find(source)
@@ -43,7 +44,8 @@ def load_as(kind: type[ScenarioT], source: ScenarioLike, purpose: str) -> Scenar
     """``load_scenario`` for code that serves one kind of scenario alone."""
     scenario = load_scenario(source)
     if not isinstance(scenario, kind):
-        example = next(name for world in WORLDS.values() if world.scenario_type is kind for name in world.presets)
+        presets = (name for world in WORLDS.values() if world.scenario_type is kind for name in world.presets)
+        example = next(presets, "the replay.toml of goliq plan")
         raise ValueError(f"{purpose} needs a {kind.__name__}, such as {example}, and got a {type(scenario).__name__}")
     return scenario
 
@@ -89,6 +91,9 @@ def _find(source: PathLike | Mapping[str, Any]) -> Controls:
         names_a_file = Path(source).is_file() or Path(source).suffix or len(Path(source).parts) > 1
         if any(source in world.presets for world in WORLDS.values()) or not names_a_file:
             return _preset(source, "preset")
+    path, _, days = str(source).rpartition(":")
+    if days in ("earlier", "later") and not Path(source).exists():
+        return load_scenario(load_as(WORLDS["replay"].scenario_type, path, f"choosing the {days} days"), days=days)
     content = read_bytes(source, MAX_FILE_BYTES)
     try:
         return from_table(parse_toml(decode_text(content)))

@@ -17,6 +17,10 @@ from goliq_gym.world import field_names
 MAX_CUSTOMERS = 5_000_000
 MAX_LOGGED_PERIODS = 5_000_000
 LEFT = -1  # In place of a service time.
+CAVEAT = (
+    "All runs share the log's customers, so intervals do not cover other weeks. The yardstick was planned on these "
+    "very days, the later ones too."
+)
 # One who came on the hour belongs to the period that then begins, however the division rounds.
 _ROUNDING = 1e-7
 
