@@ -1,7 +1,10 @@
 """``goliq plan``."""
 
+import atexit
+import gc
 import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
@@ -9,44 +12,33 @@ from typer import Argument, Option
 
 import goliq_experiments
 from goliq_experiments.cli.common import Folder, Json, Seed, default_folder, show
+from goliq_experiments.cli.headings import COLUMNS, COSTS, SHIFTS, SYSTEM, TARGET, WHAT_IF
 from goliq_experiments.cli.reading import reading_options
 from goliq_operations.logs.keywords import PlanReading
 
 
-def _money(help_text: str) -> Any:
-    return Option(metavar="AMOUNT", help=help_text)
+def _flag(heading: str, metavar: str | None, help_text: str, *name: str) -> Any:
+    return Option(*name, metavar=metavar, help=help_text, rich_help_panel=heading)
 
 
-def _target(metavar: str | None, help_text: str, *flag: str) -> Any:
-    return Option(*flag, metavar=metavar, help=help_text, rich_help_panel="Target")
-
-
-def _shifts(metavar: str | None, help_text: str, *flag: str) -> Any:
-    return Option(*flag, metavar=metavar, help=help_text, rich_help_panel="Shifts")
+_target, _shifts, _what_if, _system = (partial(_flag, heading) for heading in (TARGET, SHIFTS, WHAT_IF, SYSTEM))
+_money = partial(_flag, COSTS, "AMOUNT")
 
 
 @reading_options()
 def plan(
     log: Annotated[Path, Argument(help="A table with a row for each customer.")],
     left: Annotated[
-        list[str] | None,
-        Option(metavar="COL=VALUE", help="Marks those who gave up waiting. [default: a wait and no service]"),
+        list[str] | None, _flag(COLUMNS, "COL=VALUE", "Marks those who gave up. [default: a wait and no service]")
     ] = None,
-    servers: Annotated[
-        str | None, Option(metavar="N|FILE", help="The staffing during the log. [default: inferred]")
-    ] = None,
-    patience: Annotated[str | None, Option(metavar="TIME", help="A mean patience to assume, such as 5min.")] = None,
-    max_service: Annotated[
-        str | None, Option(metavar="TIME|none", help="Leave out the rows with a longer service, or keep them all.")
-    ] = None,
+    servers: Annotated[str | None, _system("N|FILE", "The staffing during the log. [default: inferred]")] = None,
+    patience: Annotated[str | None, _system("TIME", "A mean patience to assume, such as 5min.")] = None,
+    max_service: Annotated[str | None, _system("TIME|none", "Leave out rows with a longer service, or none.")] = None,
     while_closed: Annotated[
-        str | None,
-        Option(metavar="wait|lost", help="What becomes of work that comes while closed. [default: as logged]"),
+        str | None, _system("wait|lost", "What becomes of work that comes while closed. [default: as logged]")
     ] = None,
-    target: Annotated[
-        str | None, Option(metavar="SHARE/TIME", help="The service level, or none. [default: 80%/20s]")
-    ] = None,
-    max_abandoned: Annotated[str | None, Option(metavar="SHARE", help="The most that may leave, such as 5%.")] = None,
+    target: Annotated[str | None, _target("SHARE/TIME", "The service level, or none. [default: 80%/20s]")] = None,
+    max_abandoned: Annotated[str | None, _target("SHARE", "The most that may leave, such as 5%.")] = None,
     max_mean_wait: Annotated[str | None, _target("TIME", "The longest mean wait (ASA), such as 30s.")] = None,
     target_over: Annotated[str, _target("period|day|week", "Where the three targets above must hold.")] = "period",
     floor: Annotated[str | None, _target("SHARE", "The lowest service level in any period, such as 60%.")] = None,
@@ -63,15 +55,15 @@ def plan(
     ] = None,
     overhang: Annotated[bool, _shifts(None, "Let shifts pass the opening hours.", "--overhang")] = False,
     days_a_week: Annotated[int | None, _shifts("N", "The most that one person works. [default: 5]")] = None,
-    period: Annotated[str, Option(metavar="TIME", help="How often the staffing may change.")] = "30min",
-    demand: Annotated[float, Option(metavar="FACTOR", help="What if: 1.2 is a fifth more arrivals.")] = 1.0,
-    shrinkage: Annotated[str, Option(metavar="SHARE", help="Rostered time that is not spent at work.")] = "0%",
+    period: Annotated[str, _shifts("TIME", "How often the staffing may change.")] = "30min",
+    shrinkage: Annotated[str, _shifts("SHARE", "Rostered time that is not spent at work.")] = "0%",
+    demand: Annotated[float, _what_if("FACTOR", "1.2 is a fifth more arrivals.")] = 1.0,
     wage: Annotated[float | None, _money("For an hour of one server. With a cost below: plan for profit.")] = None,
     price: Annotated[float | None, _money("What a served customer brings in.")] = None,
     holding_cost: Annotated[float | None, _money("For an hour of one customer's waiting.")] = None,
     abandonment_cost: Annotated[float | None, _money("For one who leaves, besides the price.")] = None,
     overtime: Annotated[
-        float | None, Option(metavar="FACTOR", help="On the wage, for work past the shift. [default: 1.5]")
+        float | None, _flag(COSTS, "FACTOR", "On the wage, for work past the shift. [default: 1.5]")
     ] = None,
     effort: Annotated[float, Option(metavar="FACTOR", help="On the customers simulated, from 0.01 to 5.")] = 1.0,
     seed: Seed = 0,
@@ -80,9 +72,19 @@ def plan(
     as_json: Json = False,
     **reading: Unpack[PlanReading],
 ) -> None:
-    """How many servers, and when: a staffing plan from a service log, checked against that log."""
+    """How many servers, and when: a staffing plan from a service log, checked against that log.
+
+    \b
+    Examples:
+      goliq plan calls.csv
+      goliq plan calls.csv --arrival called --wait queued --service talked \\
+          --unit second --target 90%/30s --shifts 8h,4h --break 30min
+    """
     settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}
     settings |= settings.pop("reading")
+    # Loading four large libraries sets off hundreds of collections that free nothing, and so does leaving.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from goliq_operations.planning.report.text import plain_text
 
     out = out or default_folder("plan-" + re.sub(r"\W+", "-", log.stem)[:40], settings)

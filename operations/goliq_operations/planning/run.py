@@ -15,6 +15,7 @@ from goliq_gym.support.files import PathLike
 from goliq_operations.logs.keywords import PlanReading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
+from goliq_operations.planning.check.precision import Precision, precision_of
 from goliq_operations.planning.check.staffing import (
     MAX_SERVERS,
     around_closings,
@@ -232,9 +233,10 @@ def plan(
         found = _search(request, fit.model.with_demand(request.demand), logged_roster, searcher, valuer)
         begin("back-testing")
         backtest = run_backtest(fit.as_logged, fit.days, fit.model, request.assumed, backtester)
+        precision = precision_of(found.schedule.servers, found.model, fit.customers, backtester)
         begin("reporting")
         fit = dataclasses.replace(fit, model=searcher.by_weekday(fit.model))
-        return _report(request, fit, check, found, backtest, None if output is None else output.stage)
+        return _report(request, fit, check, found, backtest, precision, None if output is None else output.stage)
 
 
 def _optional_time(value: str | float | None, flag: str) -> float | None:
@@ -289,7 +291,13 @@ def _search(
 
 
 def _report(
-    request: Request, fit: _Fit, check: Check, found: _Found, tested: Backtest | str, folder: Path | None
+    request: Request,
+    fit: _Fit,
+    check: Check,
+    found: _Found,
+    tested: Backtest | str,
+    precision: Precision,
+    folder: Path | None,
 ) -> Plan:
     goal, unit = request.goal, request.reading.time_unit or "hour"
     backtest = tested if isinstance(tested, Backtest) else None
@@ -309,7 +317,7 @@ def _report(
         curve=found.curve,
         backtest=backtest,
         no_backtest=tested if isinstance(tested, str) else None,
-        warnings=warnings_about(fit.customers, fit.model, goal, check, found.plan, backtest),
+        warnings=warnings_about(fit.customers, fit.model, goal, check, found.plan, precision, backtest),
         notes=notes_about(fit.customers, fit.model, goal, check),
         scenario=as_scenario(found.model, found.plan.servers, found.costs, goal.within, request.most, unit),
         shifts=found.schedule.shifts,

@@ -12,13 +12,14 @@ from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY, HOUR, perce
 
 WAIT, LOST = "wait", "lost"
 _NOTABLE_SHARE, _ENOUGH_TO_TELL = 0.02, 5
+_ROUNDING = 2.0  # A start at the very opening can seem a second early.
 
 
 def forecast_with_backlog(customers: Customers, days: Days, while_closed: str | None, within: float) -> Forecast:
     """The forecast, in which work waits while closed if the user, the log or a target of ``within`` seconds says so."""
     forecast, asked = fit_forecast(days), while_closed == WAIT
     served = customers.only(~customers.left)
-    starts = served.arrival + (0 if served.wait is None else served.wait)
+    starts = served.arrival + (0 if served.wait is None else served.wait + _ROUNDING)
     long_waits = np.mean(starts - served.arrival > days.period / 2) > _NOTABLE_SHARE
     if while_closed == LOST or not (asked or long_waits or within > HOUR):
         return forecast

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from goliq_operations.planning.fit.days import SURELY_SOME, Days
 from goliq_operations.planning.fit.level import Level, recent_level
@@ -212,5 +212,7 @@ def _gamma_variance(counts: np.ndarray, means: np.ndarray) -> float:
         terms = special.gammaln(counts + shape) - special.gammaln(shape) - counts * np.log(shape + means)
         return -float(np.sum(terms - shape * np.log1p(means / shape)))
 
-    best = optimize.minimize_scalar(loss, bounds=(-12, 2 * math.log(MAX_VARIATION)), method="bounded")
-    return math.exp(best.x) if 2 * (means.sum() - best.fun) > _SIGNIFICANT else 0.0
+    # Two grids are exact enough, and spare every plan the import of SciPy's optimisers.
+    rough = min(np.arange(-12, 2 * math.log(MAX_VARIATION)), key=loss)
+    best = min(rough + np.linspace(-1, 1, 41), key=loss)
+    return math.exp(best) if 2 * (means.sum() - loss(best)) > _SIGNIFICANT else 0.0

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from goliq_operations.logs.service_log import ServiceLog
 from goliq_operations.planning.fit.services import TABLE_SIZE, zeros_are_rounding
@@ -103,6 +102,8 @@ def with_leavers_waits(arrival: np.ndarray, wait: np.ndarray, left: np.ndarray) 
 
     All that is known of a leaver is that their patience ended before their turn would have come.
     """
+    from scipy import optimize
+
     served = np.flatnonzero(~left)
     following = served[np.minimum(np.searchsorted(served, np.flatnonzero(left)), served.size - 1)]
     pause, longest = np.maximum(arrival[following] - arrival[left], 0), wait[served].max()

@@ -1,9 +1,12 @@
 """What the reader of a plan must be told: reasons for doubt, and what was assumed."""
 
+import math
+
 import numpy as np
 
-from goliq_operations.planning.check.backtest import Backtest
+from goliq_operations.planning.check.backtest import TOLERANCE, Backtest
 from goliq_operations.planning.check.log_replay import is_planned_for
+from goliq_operations.planning.check.precision import Precision
 from goliq_operations.planning.check.verdict import Check
 from goliq_operations.planning.fit.closed_hours import uncounted_closings
 from goliq_operations.planning.fit.customers import Customers, limit_below
@@ -19,7 +22,13 @@ _NOTABLE_SHARE, _HIGH_OCCUPANCY = 0.02, 0.9
 
 
 def warnings_about(
-    customers: Customers, model: Model, goal: Goal, check: Check, plan: Roster, backtest: Backtest | None
+    customers: Customers,
+    model: Model,
+    goal: Goal,
+    check: Check,
+    plan: Roster,
+    precision: Precision,
+    backtest: Backtest | None,
 ) -> list[str]:
     """Reasons to trust the plan less, as sentences."""
     warnings = list(check.problems)
@@ -27,6 +36,12 @@ def warnings_about(
         warnings.append(
             f"In the back-test a plan {promise_and_delivery(backtest, goal, backtest.broken)}. The later days were "
             "unlike the earlier ones; allow a margin."
+        )
+    if plan.service_level - precision.service_level > TOLERANCE:
+        warnings.append(
+            f"The log gives the coming work only to about {percent(precision.error)}. With that much more, as one time "
+            f"in six, the plan answers {percent(precision.service_level)} in time. For a margin, multiply --demand by "
+            f"{1 + math.ceil(100 * precision.error) / 100:g}."
         )
     if plan.occupancy > _HIGH_OCCUPANCY and model.forecast.last_shift_stays:
         warnings.append(
