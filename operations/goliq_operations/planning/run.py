@@ -39,6 +39,7 @@ from goliq_operations.planning.goal import (
     parse_time,
 )
 from goliq_operations.planning.report.caveats import notes_about, warnings_about
+from goliq_operations.planning.report.replay import write_replay
 from goliq_operations.planning.report.scenario import as_scenario, implied_costs, scenario_comment
 from goliq_operations.planning.result import Plan, describe_fit
 from goliq_operations.planning.search.evaluation import CurvePoint, Roster, curve_point, evaluate_roster
@@ -48,7 +49,7 @@ from goliq_operations.planning.search.shifts.rules import Rules, parse_rules
 from goliq_output.folder import claim_output
 from goliq_output.progress import progress_bar
 
-FILES = ("report.html", "plan.csv", "plan.json", "scenario.toml")
+FILES = ("report.html", "plan.csv", "plan.json", "scenario.toml", "replay.toml")
 FILES_OF_SHIFTS = ("shifts.csv", "plan.xlsx")
 MAX_ARRIVALS_A_CYCLE = 700_000
 _STAGES = ("fitting", "checking", "searching", "back-testing", "reporting")
@@ -173,8 +174,8 @@ def plan(
         overtime: The factor on the wage for work past the shift; 1.5 by default.
         effort: A factor on the number of simulated customers, from 0.01 to 5.
         seed: Every random number derives from it.
-        out: A folder for report.html, plan.csv, plan.json and scenario.toml, and with shifts also shifts.csv and
-            plan.xlsx. Without it nothing is written.
+        out: A folder for report.html, plan.csv, plan.json, scenario.toml and replay.toml, and with shifts also
+            shifts.csv and plan.xlsx. Without it nothing is written.
         overwrite: Replace files of an earlier plan there even if they have been edited.
         progress: Show a progress bar on standard error.
         **reading: The columns ``arrival``, ``service``, ``start``, ``end`` and ``wait``, and the other reading
@@ -330,6 +331,10 @@ def _report(
         from goliq_operations.planning.report.files import write_report
 
         comment = scenario_comment(result.fit.log, found.model, goal, request.demand, check.verdict, unit)
+        if problem := write_replay(
+            folder / "replay.toml", result.scenario, fit.customers, fit.model, request.demand, unit
+        ):
+            result = dataclasses.replace(result, notes=[*result.notes, problem])
         write_report(result, fit.model, comment, folder)
     return result
 
