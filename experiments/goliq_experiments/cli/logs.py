@@ -17,7 +17,7 @@ _UNIT_SIGNS = {"millisecond": " ms", "second": " s", "minute": " min", "hour": "
 
 @reading_options()
 def fit(
-    log: Annotated[Path, Argument(help="CSV, TSV, xlsx or a bare column.")],
+    log: Annotated[Path, Argument(help="CSV, TSV, xlsx, Parquet or a bare column.")],
     base: Annotated[str, Option(metavar="NAME|FILE", help="Supplies demand, costs and bounds.")] = "mm1",
     out: Annotated[Path | None, Option(metavar="FILE.toml", help="Write the scenario here.")] = None,
     as_json: Json = False,

@@ -7,7 +7,8 @@ import numpy as np
 
 from goliq_operations.logs.closings import SUSPICIOUS_GAPS, stand_out
 from goliq_operations.logs.options import EVENTS, LogOptions, Needs
-from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.logs.reading import read_log
+from goliq_operations.logs.service_log import ServiceLog
 from goliq_operations.tables.faults import Faults
 from goliq_operations.tables.names import listing
 from goliq_operations.tables.sources import Log, naming

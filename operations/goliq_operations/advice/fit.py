@@ -13,11 +13,12 @@ import pandas as pd
 
 from goliq_gym import Empirical, Scenario, load_scenario, save_scenario
 from goliq_gym.scenario_file import ScenarioLike, load_as
-from goliq_gym.support.files import PathLike
+from goliq_gym.support.files import PathLike, is_same_file
 from goliq_operations.advice.provenance import Provenance
 from goliq_operations.logs.keywords import Reading, spelled_out
 from goliq_operations.logs.options import LogOptions, Needs
-from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.logs.reading import read_log
+from goliq_operations.logs.service_log import ServiceLog
 from goliq_operations.logs.units import Unit
 from goliq_operations.tables.sources import Log, is_file, log_name, naming
 
@@ -59,7 +60,7 @@ def fit(log: Log, *, base: ScenarioLike = "mm1", out: PathLike | None = None, **
     """
     scenario, options = load_as(Scenario, base, "fit, unlike `goliq plan`,"), LogOptions.of(reading)
     provenance = Provenance.of_fit(base, scenario, options.time_unit)
-    if out is not None and is_file(log) and Path(out).exists() and Path(log).exists() and Path(out).samefile(log):
+    if out is not None and is_file(log) and is_same_file(out, log):
         raise ValueError(f"out is the log itself, {log}; choose another file")
     rows = read_log(log, options, Needs())
     warnings, shapes, summaries, samples = list(rows.notes), {}, {}, {}

@@ -127,18 +127,23 @@ def given_closings(pauses: Pauses, setting: str, in_seconds: bool) -> np.ndarray
         if in_seconds:
             raise ValueError(f"--closings {setting} needs a unit, as in --closings {setting}h or {setting}min")
         return pauses.length >= float(setting)
-    windows = [_WINDOW.fullmatch(part) for part in setting.split(",")]
-    if not (all(windows) or SPELLED_DURATION.fullmatch(setting)):
+    hours = parse_hours(setting)
+    if not (hours or SPELLED_DURATION.fullmatch(setting)):
         raise ValueError(
             f"--closings takes auto, none, a shortest pause like 2h, or hours like 18:00-09:00; got {setting[:60]!r}"
         )
     if not in_seconds:
         raise ValueError(f"--closings {setting} needs the unit of the log's numbers; give --unit, or a bare number")
+    return pauses.time_within(hours) > 1e-3 if hours else pauses.length >= parse_duration(setting)
+
+
+def parse_hours(text: str) -> Hours | None:
+    """Hours written like "18:00-09:00,12:00-13:00", or None. Those that pass midnight end later than 24:00."""
+    windows = [_WINDOW.fullmatch(part) for part in text.split(",")]
     if not all(windows):
-        return pauses.length >= parse_duration(setting)
-    parts = np.array([window.groups() for window in windows if window], float)
-    hours = parts.reshape(-1, 2, 2) @ [HOUR, MINUTE]
-    return pauses.time_within([(first, first + (last - first) % DAY) for first, last in hours]) > 1e-3
+        return None
+    hours = np.array([window.groups() for window in windows if window], float).reshape(-1, 2, 2) @ [HOUR, MINUTE]
+    return [(first, first + (last - first) % DAY) for first, last in hours]
 
 
 def detect_closings(pauses: Pauses, arrivals: np.ndarray, has_dates: bool) -> tuple[np.ndarray, Hours]:

@@ -1,6 +1,7 @@
 """Which of a log's columns hold the arrivals, the services, the waits and the rest."""
 
 import itertools
+import re
 from dataclasses import dataclass, field
 
 from goliq_operations.logs.date_columns import Calendar, find_calendar
@@ -28,7 +29,7 @@ from goliq_operations.tables.spellings import from_serial_dates, with_colons
 from goliq_operations.tables.table import Table
 from goliq_operations.tables.units import SPELLED_DURATION, parse_duration
 
-_UNIX_DIGITS = 10
+_UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d*)?")
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def choose_columns(table: Table, options: LogOptions, needs: Needs) -> Choice:
     if options.service == "none" and not needs.waits:
         wanted |= {"start": "none", "end": "none"}
     roles = named_columns(table, wanted)
-    _unpack_times(table, options, roles)
+    unpack_times(table, options, roles)
     _guess(table, [role for role, name in wanted.items() if name is None], roles, needs.waits)
 
     if "arrival" in roles and role_of(table.names[roles["arrival"]]).name == "gap":
@@ -154,7 +155,7 @@ def _keep_services_only(table: Table, roles: dict[str, int], by_times: bool) -> 
             roles.pop(role, None)
 
 
-def _unpack_times(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
+def unpack_times(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
     """Read 93005 as 9:30:05, and 45355.375 as a date and time, in the columns that are named for events."""
     named = {index: role for role, index in roles.items()}
     events = [i for i, name in enumerate(table.names) if (named.get(i) or role_of(name).name) in EVENTS]
@@ -181,7 +182,7 @@ def _kind(table: Table, index: int) -> str:
 def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bool) -> None:
     names, usable = table.names, table.value_columns()
     instants = [index for index in usable if _kind(table, index) in (CLOCK, TIMESTAMPS)]
-    usable = [i for i in usable if i in instants or not role_of(names[i]).needs_instants or _is_unix_time(table, i)]
+    usable = [i for i in usable if is_instant(table, i) or not role_of(names[i]).needs_instants]
     found = {}
     for role in open_roles:
         # An arrival may be a start too, but no other column has two roles.
@@ -197,10 +198,8 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
     if "arrival" in found:
         found["arrival"] = [index for index in found["arrival"] if _may_be_arrival(table, index, has_services)]
         found["arrival"] = found["arrival"] or best_columns(names, "gap", usable)
-        found["arrival"] = found["arrival"] or [
-            i for i in best_columns(names, "date", instants) if _has_times(table, i)
-        ]
-    if calls := begun_and_answered(names, [i for i in usable if i in instants or _is_unix_time(table, i)]):
+        found["arrival"] = found["arrival"] or [i for i in best_columns(names, "date", instants) if has_times(table, i)]
+    if calls := begun_and_answered(names, [i for i in usable if is_instant(table, i)]):
         if "start" in found:
             found["start"] = [calls[1]]
         if found.get("arrival") == [] and roles.get("start") != calls[0]:
@@ -217,13 +216,20 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
     roles |= {role: indices[0] for role, indices in found.items() if len(indices) == 1}
 
 
+def is_instant(table: Table, index: int) -> bool:
+    """Whether a column begins with times of day, dates or Unix times."""
+    return _kind(table, index) in (CLOCK, TIMESTAMPS) or _is_unix_time(table, index)
+
+
 def _is_unix_time(table: Table, index: int) -> bool:
     cells = [cell for cell in table.first_cells(index) if cell[0].isdigit() and cell != "0"]
-    return bool(cells) and _kind(table, index) == NUMBERS and all(len(c.split(".")[0]) >= _UNIX_DIGITS for c in cells)
+    return bool(cells) and _kind(table, index) == NUMBERS and all(map(_UNIX_TIME.fullmatch, cells))
 
 
-def _has_times(table: Table, index: int) -> bool:
-    """Whether a column called "Date" holds times of day too, and not the same one throughout."""
+def has_times(table: Table, index: int) -> bool:
+    """Whether a column holds instants, and not just dates: these may be written with one time throughout."""
+    if _is_unix_time(table, index):
+        return True
     return len({cell[cell.index(":") - 2 :] for cell in table.first_cells(index) if ":" in cell}) > 1
 
 
@@ -255,7 +261,7 @@ def likely_starts(table: Table, roles: dict[str, int]) -> tuple[str, list[dict[s
         index
         for index in table.value_columns()
         if index not in roles.values() and _kind(table, index) == kind
-        if _has_times(table, index) or _is_unix_time(table, index)
+        if has_times(table, index)
     ]
     if others:
         return f"; the starts of service may be {listing(table.names, others)}", [

@@ -25,12 +25,19 @@ class Reading(TypedDict, total=False):
     """How to read a log. A column is a name, a number from 1, or "none". What is not given is worked out."""
 
     arrival: Annotated[Column, Flag("COL", "The column of arrival times.")]
-    service: Annotated[Column, Flag("COL", "The column of service durations.")]
+    service: Annotated[
+        Column, Flag("COL|TIME", "The column of service durations; for a plan, also a mean such as 4min.")
+    ]
     start: Annotated[Column, Flag("COL", "The column of service starts.")]
     end: Annotated[Column, Flag("COL", "The column of service ends.")]
     wait: Annotated[Column, Flag("COL", "The column of times in the queue.")]
     wrap_up: Annotated[Column, Flag("COL|TIME", "After-call work, which is added to each service.")]
     hold: Annotated[Column, Flag("COL", "The column of times on hold, which are added to the services.")]
+    case: Annotated[Column, Flag("COL", "In an event log, the column that names the customer.")]
+    event: Annotated[Column, Flag("COL", "In an event log, the column that says what happened.")]
+    events: Annotated[Texts, Flag("start=NAME,...", "The events that are the arrival, start, end and left.")]
+    time: Annotated[Column, Flag("COL", "The column of the events' times, or of the intervals' starts.")]
+    count: Annotated[Column, Flag("COL", "In an interval report, the column that counts the arrivals.")]
     time_zone: Annotated[Text, Flag("NAME", "Your zone, such as Europe/Paris; UTC:NAME if unmarked times are UTC.")]
     date: Annotated[Column, Flag("COL|YYYY-MM-DD", "The dates that go with times of day.")]
     group: Annotated[Column, Flag("COL", "Take gaps only within each day or shift.")]
@@ -58,8 +65,12 @@ class PlanReading(Reading, total=False):
     """The options that only ``plan`` has a use for, besides."""
 
     server: Annotated[Column, Flag("COL", "The column that names who served.")]
+    abandoned: Annotated[Column, Flag("COL", "In an interval report, the column that counts those who gave up.")]
+    staff: Annotated[Column, Flag("COL", "In an interval report, the column of the mean number at work.")]
+    day_shape: Annotated[Text, Flag("HOURS|FILE", "When in the day daily totals come, such as 09:00-17:00.")]
     service_cv: Annotated[
-        float | None, Flag("FACTOR", "With a mean such as --service 4min: its standard deviation over it. [default: 1]")
+        float | None,
+        Flag("FACTOR", "Where only their mean is known, the services' standard deviation over it. [default: 1]"),
     ]
 
 

@@ -1,6 +1,6 @@
 """How to read a service log: which column holds what, in which unit, and when the system was closed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from goliq_gym.support.checks import check_number
 from goliq_operations.tables.options import ReadOptions, Texts
@@ -8,7 +8,7 @@ from goliq_operations.tables.units import check_unit
 
 EVENTS = ("arrival", "start", "end")
 DURATIONS = ("service", "wait", "gap", "wrap_up", "hold", "total")
-_AS_TEXT = (*EVENTS, "service", "wait", "wrap_up", "hold", "server", "date", "group", "closings")
+COUNTS = ("count", "answered", "abandoned", "staff")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,14 @@ class LogOptions(ReadOptions):
     wrap_up: str | None = None
     hold: str | None = None
     server: str | None = None
+    case: str | None = None
+    event: str | None = None
+    events: Texts = ()
+    time: str | None = None
+    count: str | None = None
+    abandoned: str | None = None
+    staff: str | None = None
+    day_shape: str | None = None
     service_cv: float | None = None
     time_zone: str | None = None
     date: str | None = None
@@ -35,9 +43,9 @@ class LogOptions(ReadOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in _AS_TEXT:
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, str(getattr(self, name)))
+        for field in fields(self):
+            if field.type == str | None and getattr(self, field.name) is not None:
+                object.__setattr__(self, field.name, str(getattr(self, field.name)))
         if self.time_unit is not None:
             object.__setattr__(self, "time_unit", check_unit(self.time_unit, "--time-unit"))
         if self.service_cv is not None:

@@ -1,6 +1,7 @@
 """The columns that say who served and who gave up, and the telling columns that were not used."""
 
 import re
+import shlex
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _SERVER = (
     r"^((served|answered|handled|seen) by|(agent |last )?(server|agent|users?|operator|teller|worker|member|assignee"
     r"|clinician|doctor|physician|provider)( (name|id|username))?)$"
 )
+_QUEUE = r"^(queue|skill|split)( ?name)?$"
 _NOBODY = re.compile(r"|-|0|n/?a|nan|null|none|unknown|no.?(server|agent)", re.IGNORECASE)
 _GAVE_UP = r"abandon|abandoned|lwbs|left (without|before) being seen|did not wait"
 _OUTCOME = rf"{_GAVE_UP}|outcome|disposition|status|result|(disconnect|exit|end) (reason|type)"
@@ -59,7 +61,21 @@ def who_left(columns: dict[int, Column]) -> tuple[np.ndarray | None, dict[str, i
     return None, {}
 
 
-def unused_columns(table: Table, used: dict[str, str], options: LogOptions) -> list[str]:
+def note_on_queues(table: Table, options: LogOptions) -> list[str]:
+    """A note if the first rows are of several queues, and no condition chooses among them."""
+    for index, name in enumerate(table.names):
+        queues = [cell for cell in dict.fromkeys(table.first_cells(index)) if not _NOBODY.fullmatch(cell)]
+        if (
+            says(name, _QUEUE)
+            and len(queues) > 1
+            and name.casefold() not in str([options.where, options.skip]).casefold()
+        ):
+            condition = shlex.quote(f"{name}={queues[0]}")
+            return [f"its queues are added up as one; to take one by itself, add --where {condition}"]
+    return []
+
+
+def unused_columns(table: Table, used: dict[str, str], options: LogOptions, outcomes: bool = True) -> list[str]:
     """A note for each column that was not read, and looks like a wait, further work or an outcome."""
     service, notes = used.get("service", ""), []
     has_waits = "wait" in used or {"arrival", "start"} <= used.keys()
@@ -80,7 +96,7 @@ def unused_columns(table: Table, used: dict[str, str], options: LogOptions) -> l
                 role not in used
             )
         notes.append(f"column {name!r} is not used, and {why}")
-    for index in outcome_columns(table):
+    for index in outcome_columns(table) if outcomes else ():
         if (name := table.names[index]) not in used.values() and name not in table.tested:
             examples = ", ".join(repr(cell[:30]) for cell in list(dict.fromkeys(table.first_cells(index)))[:4])
             notes.append(f"column {name!r} is not used, and looks like an outcome ({examples}); see --left")

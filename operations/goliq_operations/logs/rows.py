@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from goliq_operations.logs.columns import Choice, has_firm_name
-from goliq_operations.logs.options import DURATIONS, EVENTS, LogOptions, Needs
+from goliq_operations.logs.options import COUNTS, DURATIONS, EVENTS, LogOptions, Needs
 from goliq_operations.logs.outcomes import who_left
 from goliq_operations.logs.units import Unit, find_units
 from goliq_operations.logs.zones import WallClock, set_clock
@@ -31,7 +31,7 @@ class Rows:
 
     Attributes:
         numbers: The row numbers in the file.
-        values: By role, in seconds unless no unit is known.
+        values: By role. Times are in seconds, unless no unit is known.
         labels: The cells of the roles that hold no time, such as who served.
         marks: Which rows meet each set of conditions that was asked for.
         left: Who gave up, if an outcome column says so.
@@ -78,12 +78,15 @@ def read_times(
     indices = [*choice.roles.values(), *calendar.columns.values(), *calendar.parts, *days, *choice.outcomes]
     columns, marked = read_rows(reader, indices, marks or {})
     values, plain, instants = _read_values(reader, options, choice, columns, needs)
+    counts = {role: _read_counts(reader, columns[choice.roles[role]]) for role in COUNTS if role in choice.roles}
     numbers = next(iter(columns.values())).rows
     kept = reader.faults.settle(numbers, options, table.notes)
-    units = find_units(table, options, choice.roles, values, plain)
-    values = {role: value * units[role].seconds for role, value in values.items()}
+    units = find_units(table, options, choice.roles, values | counts, plain)
+    values = {role: value * units[role].seconds for role, value in values.items()} | counts
 
-    labels = {role: columns[i] for role, i in choice.roles.items() if role not in (*EVENTS, *DURATIONS, "group")}
+    labels = {
+        role: columns[i] for role, i in choice.roles.items() if role not in (*EVENTS, *DURATIONS, *COUNTS, "group")
+    }
     used = {role: index for role, index in choice.roles.items() if role in (*values, *labels, "group")}
     used |= {"date" if i == 0 else f"{role} date": index for i, (role, index) in enumerate(calendar.columns.items())}
     used |= dict(zip(("year", "month", "day"), calendar.parts, strict=False))
@@ -100,6 +103,12 @@ def read_times(
         numbers, values, labels, marked, left, groups, clock, units, instants.kind, instants.dates_are_sure, names
     )
     return rows if kept.all() else rows.only(np.flatnonzero(kept))
+
+
+def _read_counts(reader: ValueReader, column: Column) -> np.ndarray:
+    counts = reader.numbers(Cells.of(column))
+    reader.faults.add(column, counts < 0, "is negative, which a count cannot be")
+    return counts
 
 
 def _days_that_restart(times: np.ndarray, days: Column) -> np.ndarray | None:

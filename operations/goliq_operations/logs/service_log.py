@@ -1,20 +1,18 @@
 """A service log as rows in time order, for every command that takes one."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from goliq_operations.logs.closings import split_sessions, time_order
-from goliq_operations.logs.columns import Choice, choose_columns
+from goliq_operations.logs.columns import Choice
 from goliq_operations.logs.options import EVENTS, LogOptions, Needs
 from goliq_operations.logs.outcomes import server_codes, unused_columns
-from goliq_operations.logs.rows import Rows, read_times
+from goliq_operations.logs.rows import Rows
 from goliq_operations.logs.services import complete_times, lacking_services, tidy
 from goliq_operations.logs.units import Unit
 from goliq_operations.tables.cells import TIMESTAMPS
-from goliq_operations.tables.options import Texts
-from goliq_operations.tables.sources import Log, naming
+from goliq_operations.tables.options import Unsettled
 from goliq_operations.tables.table import Table
 
 
@@ -77,17 +75,12 @@ class ServiceLog:
         return tidy(np.diff(self.arrival[order])[np.diff(self.session[order]) == 0], self.kind)
 
 
-def read_log(path: Log, options: LogOptions, needs: Needs, marks: Mapping[str, Texts] | None = None) -> ServiceLog:
-    """``marks`` are conditions as for ``skip``, by the name of their flag. Every error names the file."""
-    with naming(path):
-        table = Table(path, options)
-        choice = choose_columns(table, options, needs)
-        return as_service_log(table, options, needs, choice, read_times(table, options, choice, needs, marks))
-
-
 def as_service_log(table: Table, options: LogOptions, needs: Needs, choice: Choice, rows: Rows) -> ServiceLog:
     """Complete the times of rows that each hold a customer, put them in order, and find the closings."""
     rows = complete_times(rows, options, needs, choice.given, table.notes)
+    if needs.for_plan and rows.unit is None and rows.values.keys() & set(EVENTS):
+        answers = [{"unit": unit} for unit in ("second", "minute", "hour")]
+        raise Unsettled("its times are plain numbers; give their unit, such as --unit second", answers)
     if needs.for_plan and "service" not in rows.values:
         raise lacking_services(table, choice.roles)
     lead = next((role for role in EVENTS if role in rows.values), None)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_operations.logs.options import EVENTS, LogOptions
+from goliq_operations.logs.options import COUNTS, EVENTS, LogOptions
 from goliq_operations.tables.names import find_column, says, words_of
 from goliq_operations.tables.options import as_list
 from goliq_operations.tables.table import Table
@@ -15,7 +15,7 @@ from goliq_operations.tables.units import DAY, SECONDS_IN, check_unit, unit_in_n
 _SERIAL_DATES = (36_526, 73_051)
 _UNIX_TIMES = (9.4e8, 4.1e9)
 # Genesys exports these in milliseconds, with no word of it. Read as seconds, a typical call would last hours.
-_IN_MILLISECONDS, _LONGEST_CALL = r"(total|avg) (handle|talk)", 10_000
+_IN_MILLISECONDS, _LONGEST_CALL = r"^(total|avg) (handle|talk)$", 10_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def find_units(
 ) -> dict[str, Unit]:
     """Clock times are in seconds. For the ``plain`` roles the user's word counts, then the name, then the others."""
     given, for_all = given_units(table.names, options)
-    known: dict[str, str | None] = {role: None if role in plain else "second" for role in values}
+    known: dict[str, str | None] = {role: None if role in plain else "second" for role in values if role not in COUNTS}
     for role in plain:
         known[role] = given.get(roles[role]) or for_all or unit_in_name(words_of(table.names[roles[role]]))
     events = [role for role in EVENTS if role in plain]
@@ -63,7 +63,8 @@ def find_units(
 
 
 def _is_in_milliseconds(name: str, values: dict[str, np.ndarray]) -> bool:
-    services = values["service"][values["service"] > 0]
+    in_a_sum = values.get("count", values.get("answered", 1.0)) if says(name, "total") else 1.0
+    services = (values["service"] / np.maximum(in_a_sum, 1))[values["service"] > 0]
     return says(name, _IN_MILLISECONDS) and services.size > 0 and bool(np.median(services) > _LONGEST_CALL)
 
 

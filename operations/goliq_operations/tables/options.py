@@ -12,11 +12,14 @@ Texts = str | Sequence[str]
 
 
 class Unsettled(ValueError):
-    """A file cannot be read without the user's word. Each of ``answers`` is options that would settle it."""
+    """A file cannot be read without the user's word. Each of ``answers`` is options that would settle it.
 
-    def __init__(self, message: str, answers: Sequence[Mapping[str, object]] = ()) -> None:
+    ``further`` is a question that would come next, which the answers settle too.
+    """
+
+    def __init__(self, message: str, answers: Sequence[Mapping[str, object]] = (), further: str = "") -> None:
         super().__init__(message)
-        self.answers = list(answers)
+        self.answers, self.further = list(answers), further
 
 
 def as_list(texts: Texts) -> list[str]:

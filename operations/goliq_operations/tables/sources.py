@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from goliq_operations.tables.workbooks import MAX_UNPACKED_BYTES, read_workbook
 MAX_FILE_BYTES = 500_000_000
 _FRAME = "the DataFrame"
 
-Log = PathLike | pd.DataFrame
+Log: TypeAlias = PathLike | pd.DataFrame
 
 
 def is_file(log: Log) -> bool:
@@ -39,7 +40,9 @@ def naming(log: Log) -> Iterator[None]:
         yield
     except ValueError as error:
         message = str(error) if name in str(error) else f"{name}: {error}"
-        raise (Unsettled(message, error.answers) if isinstance(error, Unsettled) else ValueError(message)) from None
+        if isinstance(error, Unsettled):
+            raise Unsettled(message, error.answers, error.further) from None
+        raise ValueError(message) from None
 
 
 def open_source(log: Log, options: ReadOptions) -> Source:

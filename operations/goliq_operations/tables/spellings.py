@@ -34,14 +34,14 @@ def usual_spelling(sample: list[str]) -> Rewrite | None:
     """The rewrite for a column that begins with these cells, if most of them are spelled in a rare way."""
     for pattern, usual in _SPELLINGS.items():
         if 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > len(sample):
-            return _replacing(pattern, usual)
+            return replacing(pattern, usual)
     return None
 
 
 def without_dummy_date(sample: list[str]) -> Rewrite | None:
     """For times of day that all stand on a day such as 1899-12-30."""
     is_dummy = bool(sample) and all(re.fullmatch(_DUMMY_DATE, cell) for cell in sample if ":" in cell)
-    return _replacing(_DUMMY_DATE, r"\1") if is_dummy and any(":" in cell for cell in sample) else None
+    return replacing(_DUMMY_DATE, r"\1") if is_dummy and any(":" in cell for cell in sample) else None
 
 
 def with_colons(sample: list[str]) -> Rewrite | None:
@@ -56,7 +56,7 @@ def with_colons(sample: list[str]) -> Rewrite | None:
     is_telling = len(numbers) >= _PACKED_VALUES and len({number % 100 for number in numbers}) >= _PACKED_ENDINGS
     if not ((is_padded and min(numbers) < 10 ** (width - 1)) or (is_telling and max(numbers) - min(numbers) > 100)):
         return None
-    return _replacing(r"[0-9]{1,6}", lambda match: ":".join([*re.findall("..?", match[0].zfill(width)), "00"][:3]))
+    return replacing(r"[0-9]{1,6}", lambda match: ":".join([*re.findall("..?", match[0].zfill(width)), "00"][:3]))
 
 
 def from_serial_dates(sample: list[str]) -> Rewrite | None:
@@ -65,7 +65,7 @@ def from_serial_dates(sample: list[str]) -> Rewrite | None:
     telling = {day for day in days if round(day, 5) != day}
     if 2 * len(days) <= len(sample) or len(telling) < 2 or any(0.01 < day * DAY % 1 < 0.99 for day in days):
         return None
-    return _replacing(_SERIAL.pattern, lambda day: str(_SERIAL_ORIGIN + timedelta(seconds=round(float(day[0]) * DAY))))
+    return replacing(_SERIAL.pattern, lambda day: str(_SERIAL_ORIGIN + timedelta(seconds=round(float(day[0]) * DAY))))
 
 
 def filled_down(cells: pd.Series) -> pd.Series:
@@ -75,6 +75,6 @@ def filled_down(cells: pd.Series) -> pd.Series:
     return written.reindex(cells.index, method="ffill") if stand_once else cells
 
 
-def _replacing(pattern: str, usual: str | Callable[[re.Match[str]], str]) -> Rewrite:
+def replacing(pattern: str, usual: str | Callable[[re.Match[str]], str]) -> Rewrite:
     whole = re.compile(f"^{pattern}$")
     return lambda cells: pd.Series([whole.sub(usual, cell) for cell in cells.tolist()], cells.index, object)

@@ -64,6 +64,12 @@ class Table:
             for row, cell in zip(self.sample, changed, strict=True):
                 row[index] = cell
 
+    def name_columns(self, names: list[str]) -> None:
+        """Name the columns of a file with no header, of which the first rows may not have all."""
+        self.names = [*names, *self.names[len(names) :]]
+        self._named_width = len(self.names)
+        self.sample = [row + [""] * (len(self.names) - len(row)) for row in self.sample]
+
     def value_columns(self) -> list[int]:
         """The columns whose first rows have numbers or times."""
         return [i for i in range(len(self.names)) if any(VALUE.fullmatch(row[i]) for row in self.sample)]
@@ -79,7 +85,8 @@ class Table:
     def read(self, indices: Iterable[int]) -> Body:
         """These columns of every row below the header that has anything in it."""
         parts: dict[int, list[pa.Array]] = {index: [] for index in sorted(set(indices))}
-        rows, too_wide, last_rows = [], [np.zeros(0, int)], {}
+        rows, too_wide = [], [np.zeros(0, int)]
+        last_rows: dict[int, list[str]] = {}
         for block in self._source.blocks():
             texts = {index: block.text(index) for index in parts}
             kept = self._is_data(block, *next(iter(texts.items())))
@@ -93,8 +100,10 @@ class Table:
         totals = [row for row in sorted(last_rows)[-_SUMMARY_ROWS:] if any(map(_SUMMARY.fullmatch, last_rows[row]))]
 
         numbers, columns = np.concatenate(rows), {}
-        for index, texts in parts.items():
-            cells = pd.Series(pd.arrays.ArrowExtensionArray(pa.concat_arrays(texts)), numbers).sort_index(kind="stable")
+        for index, pieces in parts.items():
+            cells = pd.Series(pd.arrays.ArrowExtensionArray(pa.concat_arrays(pieces)), numbers).sort_index(
+                kind="stable"
+            )
             for change in (change for changed, change in self._rewrites if changed == index):
                 cells = change(cells)
             columns[index] = Column(self.names[index], cells)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from goliq_operations.logs.options import LogOptions, Needs
-from goliq_operations.logs.service_log import read_log
+from goliq_operations.logs.reading import read_log
 
 NEW_YORK, EPOCH = ZoneInfo("America/New_York"), datetime(1970, 1, 1)
 # Nine in the morning, on both sides of the clock change of 8 March.

@@ -9,7 +9,8 @@ import numpy as np
 
 from goliq_gym.support.files import PathLike
 from goliq_operations.logs.options import LogOptions, Needs
-from goliq_operations.logs.service_log import ServiceLog, read_log
+from goliq_operations.logs.reading import read_log
+from goliq_operations.logs.service_log import ServiceLog
 from goliq_operations.planning.fit.patience import (
     never_joined,
     waited_in_vain,
