@@ -11,6 +11,7 @@ from typing import Annotated, Any, Unpack
 from typer import Argument, Option
 
 import goliq_experiments
+from goliq_experiments.cli.calculator import show_calculation
 from goliq_experiments.cli.common import Folder, Json, Seed, default_folder, show
 from goliq_experiments.cli.headings import COLUMNS, COSTS, SHIFTS, SYSTEM, TARGET, WHAT_IF
 from goliq_experiments.cli.reading import reading_options
@@ -27,7 +28,11 @@ _money = partial(_flag, COSTS, "AMOUNT")
 
 @reading_options()
 def plan(
-    log: Annotated[Path, Argument(help="A table with a row for each customer.")],
+    log: Annotated[Path | None, Argument(help="A table with a row for each customer, event or interval.")] = None,
+    arrivals: Annotated[
+        str | None,
+        Option(metavar="N/TIME", help="In place of a log: a steady rate such as 200/h, with --service 3min."),
+    ] = None,
     left: Annotated[
         list[str] | None, _flag(COLUMNS, "COL=VALUE", "Marks those who gave up. [default: a wait and no service]")
     ] = None,
@@ -58,6 +63,9 @@ def plan(
     period: Annotated[str, _shifts("TIME", "How often the staffing may change.")] = "30min",
     shrinkage: Annotated[str, _shifts("SHARE", "Rostered time that is not spent at work.")] = "0%",
     demand: Annotated[float, _what_if("FACTOR", "1.2 is a fifth more arrivals.")] = 1.0,
+    day_variation: Annotated[
+        str | None, _what_if("SHARE", "How far a day strays from the forecast, such as 10%.")
+    ] = None,
     wage: Annotated[float | None, _money("For an hour of one server. With a cost below: plan for profit.")] = None,
     price: Annotated[float | None, _money("What a served customer brings in.")] = None,
     holding_cost: Annotated[float | None, _money("For an hour of one customer's waiting.")] = None,
@@ -76,12 +84,16 @@ def plan(
 
     \b
     Examples:
+      goliq plan --arrivals 200/h --service 3min
       goliq plan calls.csv
       goliq plan calls.csv --arrival called --wait queued --service talked \\
           --unit second --target 90%/30s --shifts 8h,4h --break 30min
     """
     settings = {name: value for name, value in locals().items() if name not in ("out", "overwrite", "as_json")}
     settings |= settings.pop("reading")
+    if log is None or arrivals is not None:
+        return show_calculation(plan, settings | {"out": out}, as_json)
+    del settings["arrivals"]
     # Loading four large libraries sets off hundreds of collections that free nothing, and so does leaving.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -90,4 +102,4 @@ def plan(
     out = out or default_folder("plan-" + re.sub(r"\W+", "-", log.stem)[:40], settings)
     result = goliq_experiments.plan(**settings, out=out, overwrite=overwrite, progress=sys.stderr.isatty())
     asides = [f"warning: {warning}" for warning in result.warnings] + [f"note: {note}" for note in result.notes]
-    show(as_json, result.summary(), plain_text(result), *asides, f"Report: {out / 'report.html'}")
+    return show(as_json, result.summary(), plain_text(result), *asides, f"Report: {out / 'report.html'}")

@@ -60,6 +60,7 @@ class Fitted:
     level: Level
     while_closed: str
     time_zone: str | None
+    form: str
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,7 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
         level=forecast.level,
         while_closed=WAIT if forecast.backlog else LOST,
         time_zone=customers.time_zone,
+        form=customers.form,
     )
 
 

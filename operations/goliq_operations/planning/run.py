@@ -12,9 +12,11 @@ import numpy as np
 
 from goliq_gym.support.checks import check_count, check_number
 from goliq_gym.support.files import PathLike
+from goliq_operations.logs.intervals import IntervalReport
 from goliq_operations.logs.keywords import PlanReading, spelled_out
 from goliq_operations.logs.options import LogOptions
 from goliq_operations.planning.check.backtest import Backtest, run_backtest
+from goliq_operations.planning.check.intervals import check_report, reported_staffing
 from goliq_operations.planning.check.precision import Precision, precision_of
 from goliq_operations.planning.check.staffing import (
     MAX_SERVERS,
@@ -25,8 +27,9 @@ from goliq_operations.planning.check.staffing import (
 )
 from goliq_operations.planning.check.verdict import Check, check_model
 from goliq_operations.planning.fit.closed_hours import LOST, WAIT
-from goliq_operations.planning.fit.customers import Customers, read_customers, with_estimates
+from goliq_operations.planning.fit.customers import FORECAST, Customers, read_customers, with_estimates
 from goliq_operations.planning.fit.days import Days, count_days
+from goliq_operations.planning.fit.intervals import draw_customers, model_as_given, recent_part, with_day_variation
 from goliq_operations.planning.fit.model import Assumptions, Model, fit_model
 from goliq_operations.planning.formatting import counted
 from goliq_operations.planning.goal import (
@@ -46,6 +49,7 @@ from goliq_operations.planning.search.evaluation import CurvePoint, Roster, curv
 from goliq_operations.planning.search.planner import ROUGH, Planner
 from goliq_operations.planning.search.schedule import Schedule
 from goliq_operations.planning.search.shifts.rules import Rules, parse_rules
+from goliq_operations.tables.sources import Log, log_name, naming
 from goliq_output.folder import claim_output
 from goliq_output.progress import progress_bar
 
@@ -59,7 +63,7 @@ _STAGES = ("fitting", "checking", "searching", "back-testing", "reporting")
 class Request:
     """The arguments of ``plan``, checked. Times are in seconds, and ``most`` bounds the servers at work."""
 
-    log: PathLike
+    log: Log
     reading: LogOptions
     left: str | Sequence[str] | None
     servers: int | PathLike | None
@@ -70,6 +74,7 @@ class Request:
     most: int
     period: int
     demand: float
+    day_variation: float | None
     shrinkage: float
     effort: float
     seed: int
@@ -83,6 +88,7 @@ class _Fit:
     customers: Customers
     days: Days
     model: Model
+    report: IntervalReport | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ class _Found:
 
 @spelled_out
 def plan(
-    log: PathLike,
+    log: Log,
     *,
     left: str | Sequence[str] | None = None,
     servers: int | PathLike | None = None,
@@ -126,6 +132,7 @@ def plan(
     days_a_week: int | None = None,
     period: str | float = "30min",
     demand: float = 1.0,
+    day_variation: str | float | None = None,
     shrinkage: str | float = 0.0,
     wage: float | None = None,
     price: float | None = None,
@@ -144,7 +151,7 @@ def plan(
     A time is text with a unit ("30min") or a number of seconds. A share is text ("5%") or a fraction.
 
     Args:
-        log: A table with a row for each customer.
+        log: A file or a DataFrame, with a row for each customer, each event or each interval.
         left: Marks those who gave up waiting, as "outcome=HANG". Of several conditions, any will do. By default
             they are the rows with a wait and no service; "none" marks nobody.
         servers: The staffing during the log, as a number or a roster file. By default it is inferred.
@@ -168,6 +175,8 @@ def plan(
         days_a_week: The most that one person works, for the count of people; 5 by default.
         period: How often the staffing may change. It divides the day.
         demand: A factor on all arrivals, to ask what if.
+        day_variation: The standard deviation of a day's volume, as a share of it. By default it is measured, and a
+            forecast of one day or week has none.
         shrinkage: The share of rostered time that is not spent at work.
         wage, holding_cost: The cost of an hour of one server, and of one waiting customer.
         price, abandonment_cost: What a served customer brings in, and what one who leaves costs besides.
@@ -210,6 +219,7 @@ def plan(
         most=MAX_SERVERS if max_servers is None else check_count(max_servers, "--max-servers", limit=MAX_SERVERS),
         period=parse_period(period),
         demand=check_number(demand, "--demand", at_least=0.01, at_most=100),
+        day_variation=None if day_variation is None else parse_share(day_variation, "--day-variation"),
         shrinkage=check_number(parse_share(shrinkage, "--shrinkage"), "--shrinkage", at_most=0.95),
         effort=check_number(effort, "--effort", at_least=0.01, at_most=5),
         seed=check_count(seed, "--seed", at_least=0),
@@ -218,7 +228,14 @@ def plan(
     folder = (
         contextlib.nullcontext()
         if out is None
-        else claim_output(out, "plan", files, inputs=[log, servers, shifts], settings={}, overwrite=overwrite)
+        else claim_output(
+            out,
+            "plan",
+            files,
+            inputs=[log, servers, shifts, request.reading.day_shape],
+            settings={},
+            overwrite=overwrite,
+        )
     )
     with folder as output, _stages(progress) as (begin, played):
         # Each step has random numbers of its own: above all, the plan is not valued on those that chose it.
@@ -233,7 +250,7 @@ def plan(
         begin("searching")
         found = _search(request, fit.model.with_demand(request.demand), logged_roster, searcher, valuer)
         begin("back-testing")
-        backtest = run_backtest(fit.as_logged, fit.days, fit.model, request.assumed, backtester)
+        backtest = _backtest(request, fit, backtester)
         precision = precision_of(found.schedule.servers, found.model, fit.customers, backtester)
         begin("reporting")
         fit = dataclasses.replace(fit, model=searcher.by_weekday(fit.model))
@@ -245,25 +262,44 @@ def _optional_time(value: str | float | None, flag: str) -> float | None:
 
 
 def _fit(request: Request) -> _Fit:
-    as_logged = read_customers(request.log, request.reading, request.left, request.max_service)
-    customers = with_estimates(as_logged)
+    read, report = read_customers(request.log, request.reading, request.left, request.max_service), None
+    if isinstance(read, IntervalReport):
+        with naming(request.log):
+            report = recent_part(read)
+            read = draw_customers(report, request.reading.service_cv, np.random.default_rng(request.seed))
+    customers = with_estimates(read)
     days = count_days(customers.arrival, request.period, customers.dated, request.reading.closings)
-    model = fit_model(customers, days, request.assumed)
+    if report and customers.form == FORECAST:
+        model = model_as_given(report, customers, days, request.assumed, request.reading.service_cv)
+    else:
+        model = fit_model(customers, days, request.assumed)
+    if request.day_variation is not None:
+        model = with_day_variation(model, request.day_variation)
     _check_size(model.with_demand(max(1, request.demand)), request.goal)
-    return _Fit(as_logged, customers, days, model)
+    return _Fit(read, customers, days, model, report)
 
 
 def _check(request: Request, fit: _Fit, planner: Planner) -> tuple[Check, np.ndarray | None]:
     """The verdict, and the log's staffing as a roster."""
-    customers, model, given = fit.customers, fit.model, request.servers is not None
-    if customers.service_is_assumed and not given:
-        return check_model(customers, model, None, given, planner), None
-    if request.servers is None:
-        staffing = infer_staffing(customers, request.period)
-    else:
+    customers, model, staffing = fit.customers, fit.model, None
+    if request.servers is not None:
         staffing = given_staffing(request.servers, customers, request.reading.date_order)
-    staffing = around_closings(staffing, model.forecast)
-    return check_model(customers, model, staffing, given, planner), usual_roster(staffing, model.forecast)
+    elif fit.report:
+        staffing = reported_staffing(fit.report)
+    elif not customers.service_is_assumed:
+        staffing = infer_staffing(customers, request.period)
+    staffing = staffing and around_closings(staffing, model.forecast)
+    if fit.report:
+        check = check_report(fit.report, customers, model, staffing, planner)
+    else:
+        check = check_model(customers, model, staffing, request.servers is not None, planner)
+    return check, None if staffing is None else usual_roster(staffing, model.forecast)
+
+
+def _backtest(request: Request, fit: _Fit, planner: Planner) -> Backtest | str:
+    if fit.customers.form == FORECAST:
+        return "a single day or week is planned as given"
+    return run_backtest(fit.as_logged, fit.days, fit.model, request.assumed, planner)
 
 
 def _search(
@@ -310,7 +346,7 @@ def _report(
         shrinkage=request.shrinkage,
         seed=request.seed,
         simulated_cycles=found.simulated_cycles,
-        fit=describe_fit(Path(request.log).name, fit.customers, fit.model),
+        fit=describe_fit(log_name(request.log), fit.customers, fit.model),
         check=check,
         plan=found.plan,
         erlang_c=found.erlang_c,

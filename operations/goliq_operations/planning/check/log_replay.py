@@ -85,14 +85,17 @@ def replayed(
     forecast, size = model.forecast, customers.arrival.size
     # Times count from a Monday, as the forecast's cycle does.
     origin = (min(customers.arrival[0], staffing.starts[0]) // DAY + FIRST_WEEKDAY) // 7 * 7 * DAY - FIRST_WEEKDAY * DAY
-    arrivals, starts = customers.arrival - origin, staffing.starts - origin
-    joins = next_opening(forecast, arrivals) if forecast.backlog else None
+    starts = staffing.starts - origin
     served, leavers = np.flatnonzero(~customers.left), np.flatnonzero(customers.left)
     is_random = leavers.size or model.patience.table.size > 1 or model.ring.any() or (staffing.servers % 1).any()
 
     def replay() -> tuple[np.ndarray, np.ndarray]:
         near = np.searchsorted(served, leavers) + rng.integers(-_NEIGHBOURS, _NEIGHBOURS, leavers.size)
-        services = customers.service.copy()
+        arrivals, services = customers.arrival, customers.service.copy()
+        if customers.redraw:
+            arrivals, services = customers.redraw(arrivals, rng)
+        arrivals = arrivals - origin
+        joins = next_opening(forecast, arrivals) if forecast.backlog else None
         services[leavers] = services[served[near % served.size]]
         patiences = (
             _own_patience(customers, model.patience, rng) if own_patience else rng.choice(model.patience.table, size)
@@ -103,7 +106,7 @@ def replayed(
         outcome = Line(arrivals, services, patiences, starts, joins, rings).play(servers.astype(int))
         return outcome.waits, outcome.left
 
-    repeats = int(np.clip(_CUSTOMERS // size, 1, _MOST_REPEATS)) if is_random else 1
+    repeats = int(np.clip(_CUSTOMERS // size, 1, _MOST_REPEATS)) if is_random or customers.redraw else 1
     return _results(customers, forecast, goal, [replay() for _ in range(repeats)])
 
 

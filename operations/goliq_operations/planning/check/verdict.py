@@ -87,26 +87,39 @@ def check_model(customers: Customers, model: Model, staffing: Staffing | None, g
     model, goal = model.over_the_log(), planner.goal
     seen, obstacle = observed(customers, model.forecast, goal), _obstacle(customers, staffing is not None)
     modelled = seen.unknown() if staffing is None else replayed(customers, model, staffing, goal, planner.rng)
-    arrivals, problems = check_arrivals(customers, model, planner)
+    source = "unknown" if staffing is None else "given" if given else "inferred" if customers.anyone_waited else "peak"
+    return judge(customers, model, seen, modelled, check_arrivals(customers, model, planner), source, obstacle)
+
+
+def judge(
+    customers: Customers,
+    model: Model,
+    seen: Results,
+    modelled: Results,
+    checked_arrivals: tuple[ArrivalCheck, list[str]],
+    staffing: str,
+    obstacle: str | None,
+) -> Check:
+    """The verdict from what the customers got, in the log and in its replay under that kind of ``staffing``."""
+    arrivals, problems = checked_arrivals
     differences = _disagreements(seen.total(), modelled.total(), model)
     if not differences and (part := _worst_part(seen, modelled.answered, model.forecast.period)):
         differences = [f"{part.hours}, {percent(part.model)} are in time against {percent(part.log)}"]
     if differences:
         cause = (
             "Check that --servers counts those really at work, and that the service times include all after-call work."
-            if given
+            if staffing == "given"
             else "If you know the staffing, give it with --servers."
         )
         problems.append(f"The replay differs from the log: {'; '.join(differences)}. {cause}")
 
-    source = "given" if given else "inferred" if customers.anyone_waited else "peak"
     by_day = zip(seen.dates, seen.arrivals.sum(axis=1), seen.by_day(), modelled.by_day(), strict=True)
     times = itertools.pairwise(map(time_of_day, [*parts_of_day(model.forecast.period), DAY]))
     by_part = zip(times, seen.arrivals.sum(axis=0), seen.by_part(), modelled.by_part(), strict=True)
     return Check(
         verdict=MISFITS if problems else UNCHECKED if obstacle else FITS,
         problems=problems,
-        staffing=source if staffing is not None else "unknown",
+        staffing=staffing,
         observed=seen.total(),
         model=modelled.total(),
         arrivals=arrivals,
@@ -140,6 +153,9 @@ def _worst_part(log: Results, expected: np.ndarray, period: int) -> _Difference 
     offered, residuals = log.offered.sum(axis=0), log.answered - expected
     gaps = residuals.sum(axis=0) / np.maximum(offered, 1)
     errors = np.sqrt(np.sum((residuals - gaps * log.offered) ** 2, axis=0)) / np.maximum(offered, 1)
+    # A small part in which all were in time shows no spread. Waits come in runs, so even a binomial error is too low.
+    shares = expected.sum(axis=0) / np.maximum(offered, 1)
+    errors = np.maximum(errors, 1.5 * np.sqrt(np.abs(shares * (1 - shares)) / np.maximum(offered, 1)))
     is_judged = (offered >= _SMALLEST_PART * offered.sum()) & (np.count_nonzero(log.offered, axis=0) >= _FEWEST_DAYS)
     if not (off := is_judged & (np.abs(gaps) > np.maximum(PART_OF_DAY_TOLERANCE, 4 * errors))).any():
         return None

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from goliq_gym.support.files import PathLike
+from goliq_operations.logs.intervals import IntervalReport
 from goliq_operations.logs.options import LogOptions, Needs
-from goliq_operations.logs.reading import read_log
+from goliq_operations.logs.reading import read_log_or_report
 from goliq_operations.logs.service_log import ServiceLog
 from goliq_operations.planning.fit.patience import (
     never_joined,
@@ -21,10 +21,12 @@ from goliq_operations.planning.fit.ringing import ring_table, waits_with_a_serve
 from goliq_operations.planning.fit.services import far_too_long, zeros_are_rounding
 from goliq_operations.planning.formatting import DAY, HOUR, MINUTE, counted, duration, percent
 from goliq_operations.tables.cells import CLOCK
-from goliq_operations.tables.sources import naming
+from goliq_operations.tables.options import Unsettled
+from goliq_operations.tables.sources import Log, naming
 
 MAX_DAYS = 3660
 FEWEST_SERVED = 30
+LOGGED, INTERVALS, FORECAST = "customers", "intervals", "forecast"
 # The first and last arrivals of a whole day lie a little inside it.
 _SHORTEST_SPAN = 23 * HOUR
 _FAR = 28 * DAY
@@ -40,7 +42,8 @@ class Customers:
     leavers' waits were estimated with, if the log lacks them. ``ring`` is a table of the times for which phones
     rang, which are part of both the waits and the services. ``server`` has a code for who served, or -1.
     ``wrap_up`` is the mean after-call work that the services include. Where ``service_is_assumed`` they are
-    drawn, and say nothing of who was busy when.
+    drawn, and say nothing of who was busy when. In another ``form`` than LOGGED the customers themselves
+    are drawn, and ``redraw`` gives other arrivals and services in place of those who came at some times.
     """
 
     arrival: np.ndarray
@@ -57,6 +60,8 @@ class Customers:
     wrap_up: float = 0.0
     time_zone: str | None = None
     service_is_assumed: bool = False
+    form: str = LOGGED
+    redraw: Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray]] | None = None
 
     @property
     def anyone_waited(self) -> bool:
@@ -96,13 +101,17 @@ class Customers:
 
 
 def read_customers(
-    path: PathLike, options: LogOptions, left: str | Sequence[str] | None, max_service: float | None = None
-) -> Customers:
-    """The customers as logged. ``left`` has the conditions that mark a leaver, or is "none", or None for a guess."""
+    path: Log, options: LogOptions, left: str | Sequence[str] | None, max_service: float | None = None
+) -> Customers | IntervalReport:
+    """The customers as logged, or the report that counts them.
+
+    ``left`` has the conditions that mark a leaver, or is "none", or None for a guess.
+    """
     conditions = [left] if isinstance(left, str) else list(left or ())
     marks = {"left": conditions} if conditions not in ([], ["none"]) else {}
     options = dataclasses.replace(options, closings="none")  # A plan has no use for gaps, and finds its own hours.
-    log = read_log(path, options, _NEEDS, marks)
+    if isinstance(log := read_log_or_report(path, options, _NEEDS, marks), IntervalReport):
+        return log
     dropped = log.zero_services and (options.drop_zeros or options.drop_zero_services)
     with naming(path):
         customers = _all_rows(log, is_marked=bool(conditions), guess_leavers=not (conditions or dropped))
@@ -166,11 +175,12 @@ def _refuse_impossible_services(service: np.ndarray) -> None:
     if not (service > 0).any() or not (far := far_too_long(service)).any():
         return
     if (share := service[far].sum() / np.nansum(service)) > _SHARE_OF_WORK_TO_STOP:
-        raise ValueError(
+        raise Unsettled(
             f"{counted(far.sum(), 'row')} of {far.size:,}, with services of {duration(service[far].min())} or more, "
             f"hold {percent(share, 0)} of all the work, where half of all take under {duration(np.nanmedian(service))}"
             f". If their times or dates are wrong, leave them out with --max-service {limit_below(service, far)}; "
-            "if they are right, say --max-service none"
+            "if they are right, say --max-service none",
+            [{"max_service": limit} for limit in (limit_below(service, far), "none")],
         )
 
 
@@ -212,8 +222,6 @@ def _with_leavers_timed(customers: Customers) -> Customers:
 def _arrivals(log: ServiceLog) -> np.ndarray:
     if log.local is None:
         raise ValueError("it has no arrival times; name them with --arrival")
-    if log.unit is None:
-        raise ValueError("its times are plain numbers; give their unit, such as --unit second")
     if log.dated or not log.group.any():
         return log.local
     if np.nanmax(log.local) >= (2 if log.kind == CLOCK else 1) * DAY:

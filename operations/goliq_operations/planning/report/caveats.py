@@ -9,7 +9,7 @@ from goliq_operations.planning.check.log_replay import is_planned_for
 from goliq_operations.planning.check.precision import Precision
 from goliq_operations.planning.check.verdict import Check
 from goliq_operations.planning.fit.closed_hours import uncounted_closings
-from goliq_operations.planning.fit.customers import Customers, limit_below
+from goliq_operations.planning.fit.customers import FORECAST, LOGGED, Customers, limit_below
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.fit.services import far_too_long
 from goliq_operations.planning.formatting import counted, duration, percent
@@ -37,7 +37,7 @@ def warnings_about(
             f"In the back-test a plan {promise_and_delivery(backtest, goal, backtest.broken)}. The later days were "
             "unlike the earlier ones; allow a margin."
         )
-    if plan.service_level - precision.service_level > TOLERANCE:
+    if customers.form != FORECAST and plan.service_level - precision.service_level > TOLERANCE:
         warnings.append(
             f"The log gives the coming work only to about {percent(precision.error)}. With that much more, as one time "
             f"in six, the plan answers {percent(precision.service_level)} in time. For a margin, multiply --demand by "
@@ -88,7 +88,10 @@ def _doubts_about_services(customers: Customers, check: Check) -> list[str]:
 def _doubts_about_arrivals(customers: Customers, model: Model, goal: Goal) -> list[str]:
     forecast, warnings = model.forecast, []
     days = forecast.days
-    if (evidence := int((days.counts * days.seen).any(axis=1).sum())) < _FEW_DAYS:
+    if customers.form == FORECAST:
+        if not forecast.day_cv:
+            warnings.append("The volumes are taken to be certain. If a day may stray by 10%, add --day-variation 10%.")
+    elif (evidence := int((days.counts * days.seen).any(axis=1).sum())) < _FEW_DAYS:
         warnings.append(f"The forecast rests on {counted(evidence, 'day')}, too few to tell how days vary.")
     longest_day = int(np.count_nonzero(forecast.arrivals, axis=1).max())
     if longest_day < _FEW_PERIODS:
@@ -145,7 +148,9 @@ def notes_about(customers: Customers, model: Model, goal: Goal, check: Check) ->
             f"{'' if forecast.last_shift_stays else ', and so do those in line at closing'}; --while-closed lost "
             f"leaves them out.{clock * bool(uncounted_closings(forecast, goal.within))}"
         )
-    if patience.source == "unlimited":
+    if patience.source == "unlimited" and customers.form != LOGGED:
+        notes.append("Everyone is assumed to wait as long as it takes. If some give up, assume a mean with --patience.")
+    elif patience.source == "unlimited":
         notes.append(
             "The log marks nobody as leaving, so everyone is assumed to wait as long as it takes. If some give up, "
             "mark them with --left COL=VALUE, or assume a mean with --patience."

@@ -4,6 +4,7 @@ import math
 
 from goliq_operations.planning.check.backtest import Backtest, asked_figures
 from goliq_operations.planning.check.verdict import FITS, MISFITS
+from goliq_operations.planning.fit.customers import FORECAST
 from goliq_operations.planning.formatting import WEEKDAYS, counted, duration, hours, percent, some
 from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.report import shifts
@@ -71,6 +72,8 @@ def level_sentence(result: Plan) -> str:
     level, kinds = result.fit.level, result.fit.kinds_of_day
     arrivals = sum(kind.arrivals * len(kind.weekdays) for kind in kinds) / (7 if result.cycle == "day" else 1)
     volume = f"Forecast: {arrivals:,.0f} arrivals a {result.cycle}"
+    if result.fit.form == FORECAST:
+        return f"{volume}, as given."
     if not level.moves:
         return f"{volume}, the log's average."
     return (
