@@ -1,12 +1,18 @@
-"""The time and memory of ``goliq plan``, as a command, on made-up logs of a fortnight and of a year."""
+"""The time and memory of ``goliq plan``, as a command, on made-up logs of a fortnight and of a year.
 
+``python benchmarks/speed_plan.py FOLDER`` sets the fortnight against an earlier release, checked out in that folder.
+"""
+
+import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-from timing import Row
+from timing import Row, race
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from call_logs import FLAGS, Centre
@@ -47,3 +53,27 @@ def rows() -> list[Row]:
             seconds, memory = measure(log)
             found.append((f"`goliq plan` on a {name} of {calls:,} calls", f"{seconds:.1f} s, {memory:.2f} GB", target))
     return found
+
+
+def against(release: Path) -> str:
+    """The fortnight's time and hours, here and in another checkout."""
+    packages = (release.resolve() / name for name in ("", "agents", "baselines", "experiments"))
+    with tempfile.TemporaryDirectory() as folder:
+        write_log(Path(folder, "fortnight.csv"), 14, 10)
+
+        def command(out: str, **variables: str) -> partial:
+            arguments = [*GOLIQ, "plan", "fortnight.csv", *FLAGS, "--left=outcome=gone", f"--out={out}"]
+            return partial(
+                subprocess.run, arguments, cwd=folder, env=os.environ | variables, capture_output=True, check=True
+            )
+
+        ours, theirs = race(
+            command("ours"), command("theirs", PYTHONPATH=os.pathsep.join(map(str, packages))), rounds=5
+        )
+        plans = [json.loads(Path(folder, out, "plan.json").read_text())["plan"] for out in ("ours", "theirs")]
+    found = " against ".join(f"{plan['server_hours']} h at {plan['service_level']:.1%}" for plan in plans)
+    return f"{ours:.1f} s against {theirs:.1f} s: {ours / theirs:.2f} times (target: at most 0.6); {found}"
+
+
+if __name__ == "__main__":
+    print(against(Path(sys.argv[1])))

@@ -86,7 +86,7 @@ def run_backtest(
     total, share = results.total(), float(inside.mean())
     delivered = Figures(1 - share * (1 - total.abandoned), share * total.mean_wait, share * total.service_level)
     profit = None if goal.costs is None else _profit(promise, delivered, _demand(results, model, share), goal.costs)
-    broken = _broken(goal, promise, delivered, profit)
+    broken = _broken(goal, promise, delivered, results.service_level_error(), profit)
 
     expected = forecast.on(results.dates, forecast.arrivals).sum(axis=1)
     dates = [date_text(date, days.dated) for date in days.dates[[0, split - 1, split, -1]]]
@@ -138,9 +138,11 @@ def asked_figures(goal: Goal) -> list[str]:
     return ["profit"] if goal.for_profit else [name for name, target in targets.items() if target] or ["service_level"]
 
 
-def _broken(goal: Goal, promise: Roster, delivered: Figures, profit: float | None) -> list[str]:
-    broken = []
-    if "service_level" in asked_figures(goal) and delivered.service_level < promise.service_level - TOLERANCE:
+def _broken(goal: Goal, promise: Roster, delivered: Figures, error: float, profit: float | None) -> list[str]:
+    """``error`` is that of the delivered service level. It excuses a shortfall only if the target is still met."""
+    broken, shortfall = [], promise.service_level - delivered.service_level
+    is_chance = shortfall < 2 * error and delivered.service_level >= (goal.share or 1)
+    if "service_level" in asked_figures(goal) and shortfall > TOLERANCE and not is_chance:
         broken.append("service_level")
     for name, cap in ("abandoned", goal.max_abandoned), ("mean_wait", goal.max_mean_wait):
         if cap and getattr(delivered, name) > max(cap, _OVERRUN * getattr(promise, name)):

@@ -41,6 +41,11 @@ class Results:
         """Over all customers, so that busy dates weigh more."""
         return self._figures(axis=(0, 1))[0]
 
+    def service_level_error(self) -> float:
+        """The standard error of the total's service level, from how the dates differ."""
+        residuals = np.sum(self.answered - self.total().service_level * self.offered, axis=1)
+        return float(np.sqrt(np.sum(residuals**2)) / self.offered.sum())
+
     def by_day(self) -> list[Figures]:
         """In the order of ``dates``."""
         return self._figures(axis=(1,))

@@ -24,7 +24,7 @@ class Precision:
 def precision_of(servers: np.ndarray, model: Model, customers: Customers, planner: Planner) -> Precision:
     """``servers`` are a roster for ``model``, which was fitted to the ``customers``."""
     forecast, level = model.forecast, model.forecast.level
-    days = max(1, np.count_nonzero((forecast.days.counts * forecast.days.seen).any(axis=1)))
+    days = max(1, int(np.sum((forecast.days.counts * forecast.days.seen).any(axis=1))))
     # A level that moves rests on fewer days, and a trend is carried beyond them.
     recent = min(1.0, 3 * level.half_life / days) / (4 if level.trend else 1)
     variance = (forecast.day_cv**2 / days + 1 / customers.arrival.size) / recent

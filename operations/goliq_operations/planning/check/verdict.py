@@ -204,7 +204,7 @@ def check_arrivals(customers: Customers, model: Model, planner: Planner) -> tupl
     answered, offered = (sums.sum(axis=0) for sums in (tally.answered, tally.offered))
     overall = _Difference("over the day", logged.total().service_level, float(answered.sum() / offered.sum()))
     difference: _Difference | None = overall
-    if abs(overall.log - overall.model) <= max(SERVICE_LEVEL_TOLERANCE, 2 * _error_over_days(logged)):
+    if abs(overall.log - overall.model) <= max(SERVICE_LEVEL_TOLERANCE, 2 * logged.service_level_error()):
         edges = parts_of_day(forecast.period) // forecast.period
         shares = np.add.reduceat(answered, edges, axis=1) / np.maximum(np.add.reduceat(offered, edges, axis=1), 1)
         expected = shares[(logged.dates + FIRST_WEEKDAY) % len(shares)] * logged.offered
@@ -217,11 +217,6 @@ def check_arrivals(customers: Customers, model: Model, planner: Planner) -> tupl
             "Arrivals may cluster, be booked or peak within a period; a shorter --period may help."
         )
     return ArrivalCheck(dispersion, bursty, overall.log, overall.model), problems
-
-
-def _error_over_days(results: Results) -> float:
-    residuals = np.sum(results.answered - results.total().service_level * results.offered, axis=1)
-    return float(np.sqrt(np.sum(residuals**2)) / results.offered.sum())
 
 
 def _dispersion(arrivals: np.ndarray, model: Model) -> tuple[float, float]:
