@@ -15,7 +15,7 @@ CLINIC = g.load_scenario("clinic")
 
 
 def follow_arrivals(observations: np.ndarray) -> np.ndarray:
-    return CLINIC.to_action(2.4 * CLINIC.decode(observations).arrivals + 2, 20)
+    return CLINIC.to_action(2.4 * CLINIC.decode(observations).arrivals + 2)
 
 
 def main() -> None:

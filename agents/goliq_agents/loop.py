@@ -90,7 +90,7 @@ def play(
     seed = int(np.random.default_rng().integers(2**52)) if seed is None else seed
     observations, info = env.reset(seed=seed)
     members = info.get("member", np.zeros(agent.runs)).astype(int)
-    ledger, told = _Ledger(world, agent.runs, sampled), agent.view
+    ledger, told = _Ledger(world, agent.runs, sampled, world.first_phases(info)), agent.view
 
     def note(info: Arrays) -> None:
         agent.training_steps += 1
@@ -128,12 +128,13 @@ def _for_each_run(decision: tuple[ArrayLike, ArrayLike], runs: int) -> list[np.n
 class _Ledger:
     """Adds up a world's accounts, and keeps curves at the sampled steps."""
 
-    def __init__(self, world: World[Any], runs: int, sampled: np.ndarray) -> None:
+    def __init__(self, world: World[Any], runs: int, sampled: np.ndarray, first_phases: np.ndarray | int) -> None:
         self._world, self._sampled, self._capacity = world, sampled, world.controls.capacity_name
         self._totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(runs))
         self._curves = {name: np.zeros((runs, sampled.size)) for name in (*_SUMMED, "mu", "price")}
         self._customers = np.zeros(sampled.size)
         self._roster = np.zeros((world.phases, runs))
+        self._first_phases = np.broadcast_to(first_phases, runs)
         self._steps = self._column = 0
 
     def add(self, info: dict[str, np.ndarray]) -> None:
@@ -151,6 +152,7 @@ class _Ledger:
     def history(self, final_mu: np.ndarray, final_price: np.ndarray, members: np.ndarray) -> History:
         phases = len(self._roster)
         counts = self._steps // phases + (np.arange(phases) < self._steps % phases)
+        since_start = self._roster.T / np.where(counts, counts, np.nan)
         return History(
             self._sampled,
             self._customers,
@@ -160,7 +162,7 @@ class _Ledger:
             overloaded=self._totals["overloaded"] / self._steps,
             member=members,
             totals=np.column_stack([*self._totals.values()]).view([(name, float) for name in self._totals])[:, 0],
-            roster=self._roster.T / np.where(counts, counts, np.nan),
+            roster=np.take_along_axis(since_start, (np.arange(phases) - self._first_phases[:, None]) % phases, axis=1),
         )
 
 

@@ -74,5 +74,5 @@ DEFAULT_AGENTS = {
     ),
     ("queue", True): ("no-learning", "goliq", "goliq-tuned", "goliq-auto", "goliq-adaptive", "spsa", "ppo"),
     ("pool", False): ("goliq-adaptive", "erlang-c", "erlang-a", "autoscaler", "static-optimum", "ppo"),
-    ("pool", True): ("no-learning", "goliq-adaptive", "erlang-a", "autoscaler", "spsa", "ppo"),
+    ("pool", True): ("no-learning", "goliq-adaptive", "erlang-a", "spsa", "ppo"),
 }

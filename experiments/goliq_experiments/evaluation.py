@@ -53,8 +53,10 @@ def evaluate(
     return compare(_training_scenario(agent) if scenario is None else scenario, {name or "policy": agent}, **settings)
 
 
-def _training_scenario(agent: Agent | Policy | Shipped) -> dict[str, Controls]:
+def _training_scenario(agent: Agent | Policy | Shipped) -> dict[str, Controls] | str:
     name = "training scenario"
+    if isinstance(agent, Shipped):
+        return "hidden"
     if isinstance(agent, Policy) and agent.scenario is not None:
         return {name: agent.scenario}
     if isinstance(agent, TrainedPolicy) and not first_function(table := agent.training["scenario"]):

@@ -24,8 +24,8 @@ from goliq_gym.world import Arrays, World
 Nested = np.ndarray | dict[str, "Nested"] | tuple["Nested", ...]
 Info = dict[str, Any]
 
-# They come from the yardstick or from a family's draw. An operator could measure all other fields.
-_HIDDEN_INFO = frozenset({"regret", "raw_regret", "member"})
+# They come from the yardstick, or from the draw of a member or a log's day. An operator could measure the others.
+_HIDDEN_INFO = frozenset({"regret", "raw_regret", "member", "first_day"})
 
 
 class Step(NamedTuple):

@@ -165,7 +165,8 @@ def refusing() -> Iterator[None]:
     except (ValueError, ImportError):
         raise
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
+        frames = traceback.extract_tb(error.__traceback__)
+        place = next((frame for frame in reversed(frames) if "goliq_baselines" not in frame.filename), frames[-1])
         what = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
         raise ValueError(f"it cannot be played as in training ({what}, at {place.filename}:{place.lineno})") from error
 

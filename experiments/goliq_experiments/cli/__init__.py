@@ -9,6 +9,7 @@ import typer
 from rich.console import Console
 
 from goliq_experiments.cli.comparing import compare, evaluate
+from goliq_experiments.cli.headings import CommandWithHeadings
 from goliq_experiments.cli.logs import advise, fit
 from goliq_experiments.cli.planning import plan
 from goliq_experiments.cli.reproducing import reproduce
@@ -23,7 +24,7 @@ app = typer.Typer(
 )
 
 for command in (optimum, compare, train, evaluate, reproduce, fit, advise, plan):
-    app.command()(command)
+    app.command(cls=CommandWithHeadings if command is plan else None)(command)
 
 
 def _survive_narrow_encodings(stream: TextIO) -> None:
@@ -41,6 +42,7 @@ def _exit_on_lost_interrupt(unraisable: Any) -> None:
 
 
 def main() -> None:
+    os.environ.setdefault("GOLIQ_ANNOUNCE_COMPILING", "1")  # Workers inherit it.
     sys.unraisablehook = _exit_on_lost_interrupt
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     _survive_narrow_encodings(sys.stdout)

@@ -37,7 +37,11 @@ Statistics = Annotated[Path | None, Option(metavar="FILE", help="A model's saved
 def compare(
     scenario: Annotated[
         list[str] | None,
-        Option(metavar="NAME|FILE", help="Repeat it, or use commas, for several; all is the paper's 8. [default: mm1]"),
+        Option(
+            metavar="NAME|FILE",
+            help="Repeat it, or use commas, for several; all is the paper's 8, and hidden the 3 test families. "
+            "[default: mm1]",
+        ),
     ] = None,
     agents: Annotated[
         str | None,

@@ -29,16 +29,21 @@ def train(
         goliq_experiments.train, scenario, algorithm, **settings, out=out, overwrite=overwrite, progress=True
     )
     last = policy.training["curve"][-1]
+    advice = "Score it on fresh customers"
+    if policy.training["scenario"].get("model") == "replay" and not _unseen(scenario):
+        advice = "For a fair score, train on FILE:earlier. This one is on the days that it learned from"
     text = (
         f"{last['steps']:,} steps in {last['seconds']:.0f} s; validation regret {last['regret']:,.1f}\n"
-        f"Score it on fresh customers: goliq evaluate {shlex.quote(str(out))}{_test_twin(scenario)}"
+        f"{advice}: goliq evaluate {shlex.quote(str(out))}{_unseen(scenario)}"
     )
     show(as_json, {"policy": str(out / "policy.json"), "curve": policy.training["curve"]}, text)
 
 
-def _test_twin(scenario: str) -> str:
-    """The flag that moves a policy from the members that it trained on to those that it has never met."""
+def _unseen(scenario: str) -> str:
+    """The flag that moves a policy from the members or days that it trained on to those that it has never met."""
     from goliq_gym import FAMILIES
 
-    twin = scenario.removesuffix("-train")
-    return f" --scenario {twin}" if twin != scenario and scenario in FAMILIES else ""
+    if scenario.endswith(":earlier"):
+        return " --scenario " + shlex.quote(scenario.removesuffix("earlier") + "later")
+    tested = scenario.removesuffix("-train")
+    return f" --scenario {tested}" if tested != scenario and scenario in FAMILIES else ""

@@ -55,7 +55,8 @@ def compare(
     """Run agents on the same customers, and summarise their regret.
 
     Args:
-        scenario: One scenario or family of any world, several, or a dict of them by name.
+        scenario: One scenario or family of any world, several, or a dict of them by name. "hidden" is the three
+            test families, of which each agent plays those that it fits.
         agents: A list, or a dict by name, of: built-in names, ``"module:factory"``, paths of saved agents or models,
             factories called as ``factory(view, runs=, seed=)``, agents, models with ``predict``, or functions from
             observations to actions. "all" is every built-in agent that fits; by default each world has its own.

@@ -19,7 +19,7 @@ from goliq_output.tables import as_markdown
 
 FILES = ("results.json", "summary.csv", "runs.csv", "curves.csv", "report.html")
 _FORMAT, _FORMAT_VERSION = "goliq-results", 2
-_DETAIL = ("per_run", "curves", "profit_grid", "samples", "members")
+_DETAIL = ("per_run", "curves", "profit_grid", "samples", "members", "customers")
 _NESTED = ("regret", "regret_share")
 
 
@@ -50,7 +50,7 @@ class Results:
         return next(iter(self.data["scenarios"].values()))["agents"]
 
     def summary(self) -> Entry:
-        """What ``goliq compare --json`` prints: everything but single runs, curves, samples and members."""
+        """What ``goliq compare --json`` prints: everything but single runs, curves, samples, members and customers."""
         scenarios = {
             name: _brief(entry)
             | {"scenario": {key: _brief(value) for key, value in _brief(entry["scenario"]).items()}}

@@ -43,7 +43,7 @@ def summarise(world: World[Any], history: History, reference: History | None, se
             capacity: history.mu.mean(axis=0),
             "price": history.price.mean(axis=0),
         },
-        "roster": history.roster.mean(axis=0),
+        "roster": np.ma.masked_invalid(history.roster).mean(axis=0).filled(np.nan),
     }
 
 

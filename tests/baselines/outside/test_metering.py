@@ -62,7 +62,7 @@ class Uneven(gym.Wrapper):
 
 
 def staff(observation):
-    return CLINIC.to_action(2.4 * observation[-1], 20)
+    return CLINIC.to_action(2.4 * observation[-1])
 
 
 def steer(observation):

@@ -115,6 +115,8 @@ def roster_figure(described: Entry, agents: dict[str, Entry]) -> Figure:
     figure, (axes,) = new_figure()
     servers, load = described["roster"]["servers"], described["roster"]["offered_load"]
     is_flat = len(servers) == 1
+    if "members" in described["scenario"]:
+        figure.supxlabel("The load and the yardstick are those of the scenario that agents are told.", fontsize=8)
     edges = (
         [1, max(2, *(entry["curves"]["cycle"][-1] for entry in agents.values()))] if is_flat else range(len(load) + 1)
     )

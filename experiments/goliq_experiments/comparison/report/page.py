@@ -7,6 +7,7 @@ from pathlib import Path
 from goliq_experiments.comparison.report import figures
 from goliq_experiments.comparison.report.tables import (
     Entry,
+    is_replay,
     overview_tables,
     ranked,
     ranked_overall,
@@ -91,18 +92,29 @@ def _draw_profile(data: Entry, protocol: str, stem: Path) -> dict[str, str]:
 def _describe_yardstick(described: Entry) -> str:
     best, scenario = described["optimum"], described["scenario"]
     earns = f"{'costs' if best['profit'] < 0 else 'earns'} {abs(best['profit']):.5g} per unit of time"
+    if "members" in scenario:
+        count = f"{len(scenario['members']):,}"
+        if "roster" in described:
+            return (
+                f"Each run draws one of {count} hidden pools, and its regret is against that pool's own fixed plan. "
+                "Agents are told the scenario below."
+            )
+        return (
+            f"Each run draws one of {count} hidden queues, and its regret is against that queue's own optimum. Agents "
+            f"are told the scenario below, whose best static decision is {_decision(best)}."
+        )
     if "roster" in described:
         servers = " to ".join(f"{end:g}" for end in sorted({f(described["roster"]["servers"]) for f in (min, max)}))
+        if is_replay(described):
+            return f"The customers are a log's own. The yardstick is the scenario's plan, with {servers} servers."
         if "plan" in scenario:
             return f"The yardstick is the scenario's own plan, with {servers} servers. The best fixed plan {earns}."
         return f"The yardstick is the best fixed plan, with {servers} servers. It {earns}."
-    decision = f"capacity {best['mu']:.5g} at price {best['price']:.5g}"
-    if "members" in scenario:
-        return (
-            f"Each run draws one of {len(scenario['members']):,} hidden queues, and its regret is against that queue's "
-            f"own optimum. Agents are told the scenario below, whose best static decision is {decision}."
-        )
-    return f"The best static decision is {decision}. It {earns}."
+    return f"The best static decision is {_decision(best)}. It {earns}."
+
+
+def _decision(best: Entry) -> str:
+    return f"capacity {best['mu']:.5g} at price {best['price']:.5g}"
 
 
 def _describe(key: str, value: object) -> str:
@@ -110,7 +122,7 @@ def _describe(key: str, value: object) -> str:
         return ", ".join(item if name == "kind" else f"{name} {_describe(name, item)}" for name, item in value.items())
     if not isinstance(value, list):
         return f"{value:g}" if isinstance(value, float) else str(value)
-    if key == "samples" or len(value) > _LONGEST_LIST:
+    if key in ("samples", "arrivals", "services", "waits") or len(value) > _LONGEST_LIST:
         return f"({len(value):,} values)"
     separator = " to " if key.endswith("_bounds") else "; " if key == "plan" else " "
     return separator.join(_describe("", item) for item in value)

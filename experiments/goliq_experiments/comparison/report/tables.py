@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from goliq_gym.pool.replay import CAVEAT
 from goliq_output.tables import NEGLIGIBLE_SHARE, Table, number, percent, render, share
 
 PROTOCOLS = {"online": "learning online", "pretrained": "pretrained, then frozen"}
@@ -16,6 +17,11 @@ def _span(low: float | None, high: float | None, show: Callable[[float | None], 
 
 def _share_span(entry: Entry) -> str:
     return _span(entry["regret_share"]["ci_low"], entry["regret_share"]["ci_high"], share)
+
+
+def is_replay(described: Entry) -> bool:
+    """Whether a scenario's customers are those of a log."""
+    return "customers" in described["scenario"].get("told", described["scenario"])
 
 
 def is_yardstick(entry: Entry) -> bool:
@@ -94,13 +100,16 @@ def _table(
 
 def scenario_tables(data: Entry, scenario: str) -> dict[str, Table]:
     """A table for each protocol that took part."""
-    described, tables = data["scenarios"][scenario], {}
+    described = data["scenarios"][scenario]
+    tables: dict[str, Table] = {}
     for protocol, meaning in PROTOCOLS.items():
         own = {name: entry for name, entry in described["agents"].items() if entry["protocol"] == protocol}
         notes = [f"{name} {entry['status']}: {entry['error']}" for name, entry in own.items() if entry["error"]]
         if any(entry.get("regret_share", {"mean": 0})["mean"] is None for entry in own.values()):
             notes.append("Regret has no share where the yardstick earns nothing.")
-        if protocol == "online" and described.get("left_out"):
+        if is_replay(described):
+            notes.append(CAVEAT)
+        if not tables and described.get("left_out"):
             notes.append(f"Left out, since they do not fit this scenario: {', '.join(described['left_out'])}.")
         if own:
             title = f"{scenario}: regret after {_steps(data, [described])}, {meaning}"
@@ -143,21 +152,28 @@ def ranking_tables(data: Entry) -> dict[str, Table]:
 
 
 def overview_tables(data: Entry) -> list[Table]:
-    """Mean regret, agents by scenarios, if there are several."""
+    """Mean regret, agents by scenarios, if there are several. If all are families, its share."""
     scenarios, tables = data["scenarios"], []
+    by_share = all("members" in described["scenario"] for described in scenarios.values())
+    measure = "Mean regret share, with its 95% interval," if by_share else "Mean regret"
     for protocol, meaning in PROTOCOLS.items():
         rows: dict[bool, list[list[str]]] = {False: [], True: []}
         for name, entry in _everyone(data, protocol).items():
-            means = [_mean_or_status(described["agents"].get(name)) for described in scenarios.values()]
+            means = [_mean_or_status(described["agents"].get(name), by_share) for described in scenarios.values()]
             rows[bool(entry.get("role"))].append([labelled(name, entry), *means])
         if len(scenarios) > 1 and any(rows.values()):
-            title = f"Mean regret after {_steps(data, list(scenarios.values()))}, {meaning}"
+            title = f"{measure} after {_steps(data, list(scenarios.values()))}, {meaning}"
             tables.append(Table(title, ["agent", *scenarios], rows[False], apart=rows[True]))
     return tables
 
 
-def _mean_or_status(entry: Entry | None) -> str:
-    return _NOTHING if entry is None else number(_regret(entry, "mean")) if "regret" in entry else entry["status"]
+def _mean_or_status(entry: Entry | None, by_share: bool) -> str:
+    if entry is None or "regret" not in entry:
+        return _NOTHING if entry is None else entry["status"]
+    if not by_share:
+        return number(_regret(entry, "mean"))
+    mean, span = share(entry["regret_share"]["mean"]), _share_span(entry)
+    return mean if span == _NOTHING else f"{mean} ({span})"
 
 
 def all_tables(data: Entry) -> list[Table]:
