@@ -130,6 +130,7 @@ def describe_fit(log_name: str, customers: Customers, model: Model) -> Fitted:
             "median": float(np.median(services)),
             "scv": float(services.var() / services.mean() ** 2),
             "used": model.mean_service,
+            "drift": model.service_drift.factor,
             "wrap_up": customers.wrap_up,
             "ringing": float(model.ring.mean()),
         },

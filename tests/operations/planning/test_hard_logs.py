@@ -59,6 +59,13 @@ def test_a_slow_weekday_gets_a_roster_of_its_own():
     assert_promise_is_kept(centre, result, 14)
 
 
+def test_services_that_grow_longer_are_planned_at_their_coming_length():
+    centre = Centre(agents=7, slower=lambda day, _: 1 + day / 80)
+    result = planned(centre.log(28))
+    assert result.fit.service["used"] == pytest.approx(180 * (1 + 31 / 80), rel=0.06)
+    assert result.check.verdict == "fits"
+
+
 def test_chance_and_long_tails_seldom_give_services_a_pattern():
     rng, found = np.random.default_rng(0), 0
     for _ in range(40):

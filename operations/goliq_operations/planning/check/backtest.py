@@ -162,5 +162,7 @@ def _days_to_plan_on(days: Days, model: Model) -> int | None:
     volumes = days.counts.sum(axis=1)
     count = days.dates.size - int(volumes[-1] < volumes.mean() / 100)
     if count > 7:
-        return max(7, count - 7 * (1 if model.forecast.level.moves else max(1, count // 28)))
+        return max(
+            7, count - 7 * (1 if model.forecast.level.moves or model.service_drift.moves else max(1, count // 28))
+        )
     return count - count // 3 if count >= 4 and not model.forecast.weekly else None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from goliq_operations.planning.fit.days import SURELY_SOME, Days
-from goliq_operations.planning.fit.level import Level, recent_level
+from goliq_operations.planning.fit.level import LAST_YEAR, Level, recent_level
 from goliq_operations.planning.fit.odd_days import without_odd_days
 from goliq_operations.planning.fit.smoothing import open_periods, smooth_rates
 from goliq_operations.planning.fit.weekdays import Group, group_weekdays
@@ -137,7 +137,7 @@ def fit_forecast(days: Days) -> Forecast:
 
 def _coming_week(days: Days, expected: np.ndarray, groups: list[Group]) -> tuple[Level, float]:
     """The level, from the last year's whole days, and how much those vary around it."""
-    rows = np.flatnonzero(days.whole & expected.any(axis=1))[-364:]
+    rows = np.flatnonzero(days.whole & expected.any(axis=1))[LAST_YEAR]
     days, expected = days.only(rows), expected[rows]
     level, around = recent_level(days.dates, np.sum(days.counts * (expected > 0), axis=1), expected.sum(axis=1))
     return level, _variation(days, expected * around[:, None], groups)[0] if level.moves else 0.0

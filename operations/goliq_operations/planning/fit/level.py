@@ -1,4 +1,4 @@
-"""How busy the coming week will be, against the average of the log."""
+"""The coming week's arrivals, or its mean service, against the average of the log."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ import numpy as np
 
 _HALF_LIVES = (56.0, 28.0, 14.0, 7.0, 3.5)
 _WEEK, _DAYS_TO_LEARN, _DAYS_TO_SCORE = 7, 5, 182
-_DAYS_FOR_A_TREND = 18  # In a shorter log a step looks like one.
+LAST_YEAR = slice(-364, None)  # The dates to pass: the work grows with their square.
+_DAYS_FOR_A_TREND = 25  # In a shorter log, a step or mere chance looks like one.
 # What a more changeable forecast must gain, in twice the log likelihood of its errors.
 _GAIN = 3.0
 _FURTHEST_TREND = 1.3
@@ -15,7 +16,7 @@ _FURTHEST_TREND = 1.3
 
 @dataclass(frozen=True)
 class Level:
-    """The coming week's arrivals are ``factor`` times the log's average.
+    """The coming week is ``factor`` times the log's average.
 
     A day's weight in that halves every ``half_life`` days back, and is the same for all if this is infinite. With
     ``trend`` a line is fitted through the days, and carried on to the middle of the week.
@@ -34,7 +35,7 @@ class Level:
 def recent_level(dates: np.ndarray, volumes: np.ndarray, expected: np.ndarray) -> tuple[Level, np.ndarray]:
     """The weighting that would best have predicted each next week, and the level that it finds around each date.
 
-    ``expected`` is the log's average for the weekday of each date.
+    ``expected`` is what each date's ``volumes`` would be at the log's average.
     """
     ratios, origins = volumes / expected, dates[_DAYS_TO_LEARN - 1 : -1][-_DAYS_TO_SCORE:]
     ahead = dates - origins[:, None]

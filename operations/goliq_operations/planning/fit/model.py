@@ -9,13 +9,14 @@ from goliq_operations.planning.fit.closed_hours import forecast_with_backlog
 from goliq_operations.planning.fit.customers import Customers
 from goliq_operations.planning.fit.days import Days
 from goliq_operations.planning.fit.forecast import Forecast, over_week
+from goliq_operations.planning.fit.level import Level
 from goliq_operations.planning.fit.patience import (
     UNLIMITED,
     Patience,
     exponential_patience,
     kaplan_meier,
 )
-from goliq_operations.planning.fit.services import service_factors, service_table
+from goliq_operations.planning.fit.services import service_drift, service_factors, service_table
 from goliq_operations.planning.fit.weekdays import Group
 
 _SERVICES_TO_FORGET = 10  # After this many mean service times, a queue hardly depends on how it began.
@@ -27,7 +28,8 @@ class Model:
 
     A service is all the time that a customer takes a server. It is scaled by the ``service_factors`` of the period of
     arrival, which are shaped like the forecast and are 1 for the average customer. Its first seconds, the ``ring``,
-    are still part of the customer's wait.
+    are still part of the customer's wait. ``service_drift`` is the coming week's mean service against the log's, and
+    is in ``services`` already.
     """
 
     forecast: Forecast
@@ -35,6 +37,7 @@ class Model:
     patience: Patience
     service_factors: np.ndarray | float = 1.0
     ring: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    service_drift: Level = dataclasses.field(default_factory=Level)
 
     @property
     def mean_service(self) -> float:
@@ -58,7 +61,12 @@ class Model:
 
     def over_the_log(self) -> "Model":
         """The system on the days that were logged, in place of the coming week."""
-        return dataclasses.replace(self, forecast=self.forecast.over_the_log())
+        return dataclasses.replace(
+            self,
+            forecast=self.forecast.over_the_log(),
+            services=self.services / self.service_drift.factor,
+            service_drift=Level(),
+        )
 
     def with_demand(self, factor: float) -> "Model":
         """The same system with all arrivals multiplied by ``factor``."""
@@ -116,8 +124,9 @@ def fit_model(customers: Customers, days: Days, assumed: Assumptions) -> Model:
     forecast = forecast.as_week(groups) if len(groups) > 1 else forecast
     factors = factors[: len(forecast.arrivals)]
     factors = factors / np.average(factors, weights=forecast.arrivals)
-    services = np.sort(service_table(served.service / forecast.at(served.arrival, factors)))
-    return Model(forecast, services, patience, factors, customers.ring)
+    services = served.service / forecast.at(served.arrival, factors)
+    drift = service_drift(served.arrival, services)
+    return Model(forecast, drift.factor * np.sort(service_table(services)), patience, factors, customers.ring, drift)
 
 
 def fit_patience(customers: Customers, mean: float | None) -> Patience:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from goliq_operations.planning.fit.level import LAST_YEAR, Level, recent_level
 from goliq_operations.planning.fit.weekdays import Group, merge_alike
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY
 
@@ -90,6 +91,14 @@ def _like_weekdays(ratios: np.ndarray, dates: np.ndarray, weekdays: np.ndarray) 
     groups = sorted(merge_alike([(day,) for day in known], distance), key=len)
     groups[-1] += tuple(day for day in range(7) if day not in known)
     return groups
+
+
+def service_drift(arrivals: np.ndarray, services: np.ndarray) -> Level:
+    """How the coming week's mean service stands to the log's, found as the level of arrivals is."""
+    dates, day_of = np.unique((arrivals // DAY).astype(int), return_inverse=True)
+    capped = np.minimum(services, np.quantile(services, 0.995))
+    work, expected = np.bincount(day_of, capped), np.bincount(day_of) * capped.mean()
+    return recent_level(dates[LAST_YEAR], work[LAST_YEAR], expected[LAST_YEAR])[0]
 
 
 def far_too_long(services: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from goliq_operations.planning.report.text import promise_and_delivery
 from goliq_operations.planning.search.evaluation import Roster
 
 _FEW_LEAVERS, _FEW_DAYS, _FEW_PERIODS = 50, 5, 6
-_NOTABLE_SHARE, _HIGH_OCCUPANCY = 0.02, 0.9
+_NOTABLE_SHARE, _NOTABLE_FALL, _HIGH_OCCUPANCY = 0.02, 0.1, 0.9
 
 
 def warnings_about(
@@ -93,6 +93,11 @@ def _doubts_about_arrivals(customers: Customers, model: Model, goal: Goal) -> li
             warnings.append("The volumes are taken to be certain. If a day may stray by 10%, add --day-variation 10%.")
     elif (evidence := int((days.counts * days.seen).any(axis=1).sum())) < _FEW_DAYS:
         warnings.append(f"The forecast rests on {counted(evidence, 'day')}, too few to tell how days vary.")
+    if forecast.level.factor < 1 - _NOTABLE_FALL:
+        warnings.append(
+            f"The plan counts on the recent fall in arrivals. If that does not last, add --demand "
+            f"{1 / forecast.level.factor:.2f} for the log's average."
+        )
     longest_day = int(np.count_nonzero(forecast.arrivals, axis=1).max())
     if longest_day < _FEW_PERIODS:
         warnings.append(

@@ -87,6 +87,8 @@ def _simplifications(model: Model) -> list[str]:
         )
     if model.forecast.level.moves:
         paragraphs.append(f"Demand is the coming week's, {model.forecast.level.factor:.2f} times the log's average.")
+    if model.service_drift.moves:
+        paragraphs.append(f"mean_service is the coming week's, {model.service_drift.factor:.2f} times the log's.")
     return paragraphs
 
 

@@ -61,10 +61,15 @@ def service_sentence(result: Plan) -> str:
     parts = [f"{duration(service[key])} of {name}" for key, name in _PARTS_OF_SERVICE.items() if service[key]]
     including = f", with {' and '.join(parts)}" * bool(parts)
     varying = f", from {duration(min(means))} to {duration(max(means))} by when they come" * (min(means) < max(means))
+    recent = f" As in recent days, that is {_against_average(service['drift'])}." * (service["drift"] != 1)
     return (
-        f"Mean service (AHT): {duration(service['used'])}{including}{varying}. It must be all the time that a "
-        f"customer takes, after-call work included{'' if service['wrap_up'] else ' (--wrap-up)'}."
+        f"Mean service (AHT): {duration(service['used'])}{including}{varying}.{recent} It must be all the time "
+        f"that a customer takes, after-call work included{'' if service['wrap_up'] else ' (--wrap-up)'}."
     )
+
+
+def _against_average(factor: float) -> str:
+    return f"{percent(abs(factor - 1), 0)} {'above' if factor > 1 else 'below'} the log's average"
 
 
 def level_sentence(result: Plan) -> str:
@@ -77,9 +82,8 @@ def level_sentence(result: Plan) -> str:
     if not level.moves:
         return f"{volume}, the log's average."
     return (
-        f"{volume} for the coming week, {percent(abs(level.factor - 1), 0)} {'above' if level.factor > 1 else 'below'} "
-        f"the log's average. It follows the recent {'trend' if level.trend else 'level'}, in which a day's weight "
-        f"halves every {level.half_life:g} days."
+        f"{volume} for the coming week, {_against_average(level.factor)}. It follows the recent "
+        f"{'trend' if level.trend else 'level'}, in which a day's weight halves every {level.half_life:g} days."
     )
 
 
