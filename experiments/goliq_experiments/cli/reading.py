@@ -1,6 +1,8 @@
 """The flags that every command which takes a log shares, and the command to run when a log needs more of them."""
 
+import atexit
 import functools
+import gc
 import inspect
 import shlex
 import sys
@@ -25,7 +27,7 @@ def reading_options(without: tuple[str, ...] = ()) -> Callable[[Command], Comman
 
     def decorate(command: Command) -> Command:
         flags = {name: _option(name, *each) for name, each in keywords_of(command).items() if name not in without}
-        command = with_keywords(_suggesting_commands(command), flags)
+        command = with_keywords(_as_command(command), flags)
         parameters = inspect.signature(command).parameters
         command.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
         return command
@@ -44,9 +46,14 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _suggesting_commands(command: Command) -> Command:
+def _as_command(command: Command) -> Command:
+    """Run in a process that ends with it, and print a command for each answer to what the log leaves open."""
+
     @functools.wraps(command)
     def run(*arguments: object, **keywords: object) -> None:
+        # Loading large libraries sets off hundreds of collections that free nothing, and so does leaving.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             command(*arguments, **keywords)
         except ValueError as error:

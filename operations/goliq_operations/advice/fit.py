@@ -185,10 +185,12 @@ def _doubts_about_one_server(log: ServiceLog, services: np.ndarray | None, gaps:
 def _overlapping_share(log: ServiceLog) -> float:
     if log.start is None or log.end is None or "end" not in log.columns:
         return 0.0
-    rows = pd.DataFrame({"group": log.group, "start": log.start, "end": log.end}).dropna()
-    if rows.empty:
+    rows = np.flatnonzero(np.isfinite(log.start + log.end))
+    if not rows.size:
         return 0.0
-    if not (rows["start"].is_monotonic_increasing and rows["end"].is_monotonic_increasing):
-        rows = rows.iloc[np.lexsort((rows["end"], rows["start"]))]
-    busy_until = rows["end"].groupby(rows["group"]).cummax().groupby(rows["group"]).shift()
-    return float((busy_until - rows["start"] > 1e-4 * (rows["end"] - rows["start"]).mean()).mean())
+    for key in (log.end, log.start, log.group):  # Stable sorts are quick on rows that are nearly in order.
+        rows = rows[np.argsort(key[rows], kind="stable")]
+    start, end, group = log.start[rows], log.end[rows], log.group[rows]
+    busy_until = pd.Series(end).groupby(group).cummax().to_numpy() if group.any() else np.maximum.accumulate(end)
+    overlaps = (busy_until[:-1] - start[1:] > 1e-4 * (end - start).mean()) & (group[:-1] == group[1:])
+    return float(overlaps.sum() / rows.size)

@@ -56,12 +56,13 @@ class Cells:
     def of(cls, column: Column) -> "Cells":
         """The kind is judged from cells spread over the whole column."""
         cells = column.texts
-        short = np.flatnonzero(as_numpy(pc.binary_length(cells)) <= max(map(len, _MISSING)))
+        short = as_numpy(pc.less_equal(pc.binary_length(cells), max(map(len, _MISSING))))
         empty, zero = np.zeros((2, len(cells)), bool)
-        empty[short] = as_numpy(pc.is_in(pc.ascii_lower(cells.take(short)), pa.array(_MISSING, TEXT)))
-        zero[short] = as_numpy(pc.equal(cells.take(short), "0"))
-        telling = np.flatnonzero(~empty & ~zero)
-        return cls(column, kind_of(cells.take(telling[:: 1 + telling.size // _TELLING_CELLS]).to_pylist()), empty, zero)
+        empty[short] = as_numpy(pc.is_in(pc.ascii_lower(cells.filter(short)), pa.array(_MISSING, TEXT)))
+        zero[short] = as_numpy(pc.equal(cells.filter(short), "0"))
+        telling, chosen = np.flatnonzero(~empty & ~zero), np.zeros(len(cells), bool)
+        chosen[telling[:: 1 + telling.size // _TELLING_CELLS]] = True
+        return cls(column, kind_of(cells.filter(chosen).to_pylist()), empty, zero)
 
 
 @dataclass

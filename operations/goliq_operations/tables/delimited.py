@@ -21,18 +21,18 @@ _WORDS_OF_A_DATE = 3
 _NUMBER_WITH_COMMAS = re.compile(r"[\d.: -]+(,[\d.]+)+")
 # No table holds these two. One stands in for a delimiter that Arrow cannot take, and the other marks the file's end.
 _SPARE_DELIMITER, _LAST_CELL = "\x1f", "\x1e"
-_HEAD_CHARACTERS, _BLOCK_BYTES = 2_000_000, 1 << 24
+_HEAD_BYTES, _BLOCK_BYTES = 2_000_000, 1 << 21
 _NARROW = 20
 
 
 def read_delimited(content: bytes, options: ReadOptions) -> Source:
     """The delimiter is the user's, or that of a spreadsheet's "sep=" line, or found from the first rows."""
-    text = decode_text(content, options.encoding)
-    check_size(rows=text.count("\n"))
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        text = text[declared.end() - 1 :]
-    header_row = options.header_row or 0
-    lines = list(islice(io.StringIO(text[:_HEAD_CHARACTERS]), max(header_row - 1, 0), header_row + HEAD_ROWS))
+    text = _as_utf8(content, options.encoding)
+    check_size(rows=text.count(b"\n"))
+    if declared := re.match(r'"?sep=(.)"?\n', text[:20].decode(errors="ignore")):
+        text = text[text.index(b"\n") :]
+    header_row, head = options.header_row or 0, io.StringIO(text[:_HEAD_BYTES].decode(errors="ignore"))
+    lines = list(islice(head, max(header_row - 1, 0), header_row + HEAD_ROWS))
     if options.delimiter is not None:
         delimiter = _given_delimiter(options.delimiter)
     else:
@@ -43,6 +43,12 @@ def read_delimited(content: bytes, options: ReadOptions) -> Source:
     return Source(first_rows(blocks, header_row + HEAD_ROWS), lambda: blocks, delimiter)
 
 
+def _as_utf8(content: bytes, encoding: str | None) -> bytes:
+    """With line feeds. Most files are so already, and a large one is not worth copying."""
+    is_plain = encoding is None and content.isascii() and b"\0" not in content and b"\r" not in content
+    return content if is_plain else decode_text(content, encoding).encode()
+
+
 def _given_delimiter(setting: str) -> str | None:
     delimiter = _BY_NAME.get(str(setting).lower(), str(setting))
     if delimiter is not None and not re.fullmatch(r'[^\w"\n\r\0]{1,3}|_', delimiter):
@@ -50,45 +56,58 @@ def _given_delimiter(setting: str) -> str | None:
     return delimiter
 
 
-def _parse(text: str, delimiter: str | None, width: int) -> tuple[list[Block], int | None]:
+def _parse(text: bytes, delimiter: str | None, width: int) -> tuple[list[Block], int | None]:
     """The rows, of which most have ``width`` cells, and the row of a quotation mark that is never closed."""
     text, delimiter = _for_arrow(text, delimiter, width)
-    ending = "\n" * (text[-1:] not in "\n") + delimiter * (width - 1) + _LAST_CELL
-    table, ragged = _read_csv(text + ending, delimiter, width)
-    count = table.num_rows + len(ragged)
-    rows = np.delete(np.arange(1, count + 1), [number - 1 for number, _, _ in ragged])
-    is_closed = rows.size > 0 and rows[-1] == count and table.column(width - 1)[-1].as_py() == _LAST_CELL
-    blocks = [Block(rows[rows < count], table[: int(np.sum(rows < count))].columns)]
+    # Arrow lets an open quotation mark swallow the rest of the file, so a last row is added to see if it arrives.
+    is_marked = b'"' in text or not text
+    ending = "\n" * (text[-1:] not in b"\n") + delimiter * (width - 1) + _LAST_CELL
+    table, ragged = _read_csv(text + ending.encode() if is_marked else text, delimiter, width)
+    last = table.num_rows + len(ragged)
+    rows = np.delete(np.arange(1, last + 1), [number - 1 for number, _, _ in ragged])
+    if is_marked and rows.size and rows[-1] == last and table.column(width - 1)[-1].as_py() == _LAST_CELL:
+        rows, table, is_marked = rows[:-1], table[:-1], False
+    unclosed = last if is_marked else None
+    rows = rows[rows != last] if unclosed else rows
+    blocks = _as_blocks(rows, table[: rows.size])
 
     # Arrow takes rows of one width at a time.
     by_width = defaultdict(list)
     for number, cells, line in ragged:
-        if number < count:
+        if number != unclosed:
             by_width[cells].append((number, line))
     for cells, group in by_width.items():
         if cells > MAX_COLUMNS:
             raise ValueError(f"row {group[0][0]} has {cells:,} columns, above the limit of {MAX_COLUMNS:,}")
         numbers, lines = zip(*group, strict=True)
-        blocks.append(Block(np.array(numbers), _read_csv("\n".join(lines) + "\n", delimiter, cells)[0].columns))
-    return blocks, None if is_closed else count
+        table = _read_csv("\n".join([*lines, ""]).encode(), delimiter, cells)[0]
+        blocks += _as_blocks(np.array(numbers), table)
+    return blocks, unclosed
 
 
-def _for_arrow(text: str, delimiter: str | None, width: int) -> tuple[str, str]:
+def _as_blocks(rows: np.ndarray, table: pa.Table) -> list[Block]:
+    batches = table.to_batches()
+    parts = np.split(rows, np.cumsum([batch.num_rows for batch in batches], dtype=int))
+    return [Block(part, batch.columns) for part, batch in zip(parts, batches, strict=False)]
+
+
+def _for_arrow(text: bytes, delimiter: str | None, width: int) -> tuple[bytes, str]:
     """The same table in the strict form that Arrow reads, and its delimiter there."""
     if delimiter is None or len(delimiter.encode()) > 1:
-        text, delimiter = text.replace(delimiter, _SPARE_DELIMITER) if delimiter else text, _SPARE_DELIMITER
+        text = text.replace(delimiter.encode(), _SPARE_DELIMITER.encode()) if delimiter else text
+        delimiter = _SPARE_DELIMITER
     if delimiter == " ":
-        text = re.sub(r"(?m)^ | $", "", re.sub("  +", " ", text))
-    elif delimiter != "\t" and '"' in text and ' "' in text:
-        text = re.sub(rf'(?m)(^|{re.escape(delimiter)}) +"', r'\1"', text)
+        text = re.sub(rb"(?m)^ | $", b"", re.sub(b"  +", b" ", text))
+    elif delimiter != "\t" and b'"' in text and b' "' in text:
+        text = re.sub(rb'(?m)(^|%s) +"' % re.escape(delimiter.encode()), rb'\1"', text)
     if width > _NARROW:  # Arrow would fill an empty line with cells, so that a small file could take gigabytes.
-        text = re.sub(r"(?m)^\n", " \n", text)
+        text = re.sub(rb"(?m)^\n", b" \n", text)
     return text, delimiter
 
 
-def _read_csv(text: str, delimiter: str, width: int) -> tuple[pa.Table, list[tuple[int, int, str]]]:
+def _read_csv(content: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[tuple[int, int, str]]]:
     """The rows of this width, and of each other row its number, its width and its text."""
-    content, names = text.encode(), [str(index) for index in range(width)]
+    names = [str(index) for index in range(width)]
     ragged: list[tuple[int, int, str]] = []
 
     def set_aside(row: csv.InvalidRow) -> str:
@@ -114,7 +133,7 @@ def _read_csv(text: str, delimiter: str, width: int) -> tuple[pa.Table, list[tup
 
 
 def _split(lines: list[str], delimiter: str | None) -> list[list[str]]:
-    return first_rows(_parse("".join(lines), delimiter, 1)[0], len(lines))
+    return first_rows(_parse("".join(lines).encode(), delimiter, 1)[0], len(lines))
 
 
 def _usual_width(rows: list[list[str]]) -> int:

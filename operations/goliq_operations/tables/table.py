@@ -100,10 +100,10 @@ class Table:
         totals = [row for row in sorted(last_rows)[-_SUMMARY_ROWS:] if any(map(_SUMMARY.fullmatch, last_rows[row]))]
 
         numbers, columns = np.concatenate(rows), {}
+        in_order = (numbers[1:] > numbers[:-1]).all()
         for index, pieces in parts.items():
-            cells = pd.Series(pd.arrays.ArrowExtensionArray(pa.concat_arrays(pieces)), numbers).sort_index(
-                kind="stable"
-            )
+            cells = pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(pieces)), numbers)
+            cells = cells if in_order else cells.sort_index()
             for change in (change for changed, change in self._rewrites if changed == index):
                 cells = change(cells)
             columns[index] = Column(self.names[index], cells)

@@ -61,9 +61,9 @@ class Column:
         object.__setattr__(self, "cells", self.cells.astype(pd.ArrowDtype(TEXT)))
 
     @property
-    def texts(self) -> pa.Array:
+    def texts(self) -> pa.Array | pa.ChunkedArray:
         """The cells, for Arrow's functions."""
-        return _whole(pa.array(self.cells))
+        return pa.array(self.cells)
 
     @property
     def rows(self) -> np.ndarray:
@@ -76,7 +76,7 @@ class Column:
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """A code for each cell, and the texts that the codes stand for."""
-        encoded = self.texts.dictionary_encode()
+        encoded = in_one_piece(self.texts.dictionary_encode())
         return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
     def describe(self, position: int, problem: str) -> str:
@@ -108,7 +108,7 @@ def first_rows(blocks: Iterable[Block], count: int) -> list[list[str]]:
 
 def as_numpy(values: pa.Array) -> np.ndarray:
     """A copy that may be written to. A missing number is NaN."""
-    return np.asarray(values.to_numpy(zero_copy_only=False, writable=True))
+    return np.asarray(in_one_piece(values).to_numpy(zero_copy_only=False, writable=True))
 
 
 def cast_all(texts: pa.Array, kind: pa.DataType) -> pa.Array | None:
@@ -135,16 +135,29 @@ def cell_text(cell: object) -> str:
 def _as_text(values: pa.Array | np.ndarray) -> pa.Array:
     if isinstance(values, np.ndarray):
         return pa.array(map(cell_text, values.tolist()), TEXT, size=len(values))
-    values = _whole(values)
     if pa.types.is_dictionary(values.type):
+        values = in_one_piece(values)
         return _as_text(values.dictionary).take(values.indices).fill_null("")
     if not pa.types.is_duration(values.type):  # As text, Arrow would give a bare number of its unit.
         with contextlib.suppress(pa.ArrowException):
-            return pc.utf8_trim_whitespace(values.cast(TEXT).fill_null(""))
+            return _stripped(in_one_piece(values.cast(TEXT)))
     return _as_text(np.fromiter(values.to_pylist(), object, len(values)))
 
 
-def _whole(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+def _stripped(texts: pa.Array) -> pa.Array:
+    """Most columns need nothing, which their cells' first and last bytes show for less than a copy costs."""
+    texts = texts.fill_null("") if texts.null_count else texts
+    _, offsets, content = texts.buffers()
+    if not (len(texts) and content):
+        return texts
+    bounds = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
+    places = np.minimum(bounds[:-1], bounds[-1] - 1), np.maximum(bounds[1:] - 1, bounds[0])
+    edges = np.concatenate([np.frombuffer(content, np.int8).take(at, mode="clip") for at in places])
+    return pc.utf8_trim_whitespace(texts) if edges.min() <= ord(" ") else texts  # What is not ASCII is negative here.
+
+
+def in_one_piece(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """An array that may have come in chunks."""
     if not isinstance(values, pa.ChunkedArray):
         return values
     return values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()

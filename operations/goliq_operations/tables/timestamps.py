@@ -8,10 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from goliq_operations.tables.texts import TEXT, as_numpy, cast_all
+from goliq_operations.tables.texts import TEXT, as_numpy, cast_all, in_one_piece
 from goliq_operations.tables.units import DAY, HOUR, MINUTE
 
-_LONGEST_PART = 56
+_LONGEST_PART, _FEW = 56, 1024
+_NANOSECONDS_A_DAY = 86_400 * 10**9
 # A cell is cut at its first colon. A million cells have few different parts, so each of those is matched once.
 _UP_TO_THE_HOUR = r"(?i)^(?:(?P<date>.*?[^\s,])(?:T|,? at |[\s,_]+))?(?P<first>\d{1,9})$"
 _FROM_THE_MINUTE = (
@@ -47,23 +48,25 @@ def parse_times(cells: list[str] | pa.Array, two_parts: str = "hh:mm", *, is_dur
 
 def _parse_iso(texts: pa.Array) -> Times | None:
     """The usual case, which Arrow reads by itself: nothing but ISO 8601, and no zone or always Z."""
-    is_empty = pc.equal(pc.binary_length(texts), 0)
-    is_utc = pc.all(pc.or_(is_empty, pc.ends_with(texts, "Z"))).as_py()
-    filled = pc.if_else(is_empty, None, texts) if is_empty.true_count else texts
+    is_empty, is_utc = as_numpy(pc.equal(texts, "")), pc.any(pc.ends_with(texts[:_FEW], "Z")).as_py()
+    filled = pc.if_else(is_empty, None, texts) if is_empty.any() else texts
     if (stamps := cast_all(filled, pa.timestamp("ns", "UTC" if is_utc else None))) is None:
         return None
-    days, nanoseconds = np.divmod(stamps.cast(pa.int64()).fill_null(0).to_numpy(), int(DAY) * 10**9)
-    codes, distinct = pd.factorize(days, size_hint=1024)
-    absent = np.where(as_numpy(is_empty), np.nan, 0.0)
-    dates = ["", *distinct.astype("datetime64[D]").astype(str).tolist()]
-    return Times(nanoseconds / 1e9 + absent, absent + (0 if is_utc else np.nan), (codes + 1) * (absent == 0), dates)
+    if is_utc and not pc.all(pc.ends_with(filled, "Z")).as_py():
+        return None
+    nanoseconds = stamps.cast(pa.int64()).fill_null(0).to_numpy()
+    days = nanoseconds // _NANOSECONDS_A_DAY
+    codes, distinct = pd.factorize(days, size_hint=_FEW)
+    seconds, offsets = (nanoseconds - days * _NANOSECONDS_A_DAY) / 1e9, np.full(days.size, 0.0 if is_utc else np.nan)
+    seconds[is_empty], offsets[is_empty], codes[is_empty] = np.nan, np.nan, -1
+    return Times(seconds, offsets, codes + 1, ["", *distinct.astype("datetime64[D]").astype(str).tolist()])
 
 
 class _Parts:
     """The groups of a pattern in each different text, and which text each cell has."""
 
     def __init__(self, texts: pa.Array, pattern: str) -> None:
-        encoded = texts.dictionary_encode()
+        encoded = in_one_piece(texts.dictionary_encode())
         # The normal form has a plain space for the narrow one that some programs put before AM and PM.
         self.texts = pc.utf8_normalize(pc.utf8_slice_codeunits(encoded.dictionary, 0, _LONGEST_PART), "NFKC")
         self.codes, self._groups = encoded.indices.to_numpy(), pc.extract_regex(self.texts, pattern)
@@ -105,7 +108,7 @@ def _parse_any(texts: pa.Array, two_parts: str, is_duration: bool) -> Times:
     clock[only_date] = 0.0
     written = np.array(["", *front.text("date").to_pylist(), *front.texts.to_pylist()], object)
     places = np.where(only_date, 1 + len(front.texts) + front.codes, (1 + front.codes) * is_time)
-    codes, used = pd.factorize(np.append(0, places), size_hint=1024)
+    codes, used = pd.factorize(np.append(0, places), size_hint=_FEW)
     same_date, dates = pd.factorize(written[used])
     return Times(clock, offsets, same_date[codes[1:]], dates.tolist())
 
