@@ -16,7 +16,7 @@ from goliq_operations.planning.report import shifts as about_shifts
 from goliq_operations.planning.report import text
 from goliq_operations.planning.result import Plan
 
-_ROWS_A_PAGE, _CHARACTERS_A_LINE, _LINE_HEIGHT = 42, 92, 15
+_ROWS_A_PAGE, _CHARACTERS_A_LINE, _LINE_HEIGHT = 48, 92, 15
 _LINE = {"bottom": 1, "bottom_color": "#bbbbbb", "valign": "top"}
 _STYLES = {
     "title": {"bold": True, "font_size": 14},

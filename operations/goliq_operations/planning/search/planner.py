@@ -173,8 +173,10 @@ class Planner:
             servers = rough.bracket(rough.first_guess(), first_step=0.5, margin=0)
             if search.load.max() > 100:  # The rough sample may then be out by several servers.
                 servers = search.bracket(servers, first_step=0.1, margin=MARGIN)
+        # The rough sample shows about what a server does, which spares most trials on the large one.
+        least_cost = rough.cost_of_one_fewer(servers) / 2 if periods_are_separate(model, goal) else 0.0
         try:
-            servers = search.fewest_hours(servers, MARGIN)
+            servers = search.fewest_hours(servers, MARGIN, least_cost)
         except Unreachable as error:
             day, place = divmod(error.place, model.forecast.arrivals.shape[1])
             when = f"on {WEEKDAYS[day]} " * model.forecast.weekly + f"at {time_of_day(place * model.forecast.period)}"

@@ -10,7 +10,7 @@ from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.fit.smoothing import runs
 from goliq_operations.planning.goal import Costs, Goal
 from goliq_operations.planning.search.sample import Sample, Tally, time_in_service
-from goliq_operations.planning.search.targets import failing, targets_of
+from goliq_operations.planning.search.targets import targets_of
 
 _WIDEST_STRIDE = 12
 _BRACKETING_ROUNDS = 14
@@ -89,9 +89,7 @@ class PeriodSearch:
         self.is_open, self.same_roster = model.forecast.is_open, model.forecast.twins
         self.load = self.pooled(_load(model, goal)) / self.pooled(np.ones(self.is_open.size)) / self.presence
         self.before, after = periods_affected(model, goal)
-        self.per_day, stride = model.forecast.arrivals.shape[1], self.before + 1 + after
-        # A stride that divides the day keeps its distance across midnight.
-        self.stride = next((n for n in range(stride, _WIDEST_STRIDE + 1) if self.per_day % n == 0), stride)
+        self.per_day, self.stride = model.forecast.arrivals.shape[1], self.before + 1 + after
         # A service outlasts its shift. Without this floor a jagged roster would get that work for nothing.
         served = max(goal.share or 0, goal.floor or 0, 1 - (goal.max_abandoned or 1))
         fewest = np.maximum(np.floor(served * self.load), math.ceil(1 / self.presence - 1e-9))
@@ -111,7 +109,7 @@ class PeriodSearch:
         def is_enough(safety: float) -> bool:
             servers = self.first_guess(safety)
             if (key := servers.tobytes()) not in meets:
-                meets[key] = not self._failing(servers, margin).any()
+                meets[key] = not self._fails(self._excess(servers, margin)).any()
             return meets[key]
 
         low, high = -2.0, 2.0
@@ -131,7 +129,7 @@ class PeriodSearch:
         steps = np.ceil(first_step * np.sqrt(self.load + 0.1)).astype(int)
         heading, crossed, settled = np.zeros_like(servers), np.zeros(servers.size, bool), ~self.is_open
         for _ in range(_BRACKETING_ROUNDS):
-            fails = self._failing(servers, margin)
+            fails = self._fails(self._excess(servers, margin))
             direction = np.where(fails, 1, -1)
             turned = direction == -heading
             settled = settled | (turned & (steps == 1))
@@ -144,20 +142,31 @@ class PeriodSearch:
                 break
         return servers
 
-    def fewest_hours(self, servers: np.ndarray, margin: float) -> np.ndarray:
-        """Meet the goal in every period, then take away servers until no period can spare one."""
-        servers = self._repair(servers, margin)
-        untried = servers > self.fewest
+    def cost_of_one_fewer(self, servers: np.ndarray) -> np.ndarray:
+        """For each target and period, how much nearer it comes to being missed with a server fewer everywhere."""
+        return self._excess(self._allowed(servers - 1), 0) - self._excess(servers, 0)
+
+    def fewest_hours(self, servers: np.ndarray, margin: float, least_cost: np.ndarray | float = 0.0) -> np.ndarray:
+        """Meet the goal in every period, then take away servers until no period can spare one.
+
+        A period is not tried if it has less to spare than the ``least_cost`` of a server.
+        """
+
+        def may_spare(excess: np.ndarray) -> np.ndarray:
+            return ~self._fails(excess + least_cost)
+
+        servers, excess = self._repair(servers, margin)
+        untried, repaired = (servers > self.fewest) & may_spare(excess), servers.copy()
         for _ in range(_IMPROVING_ROUNDS):
-            for batch in self._batches():
-                if (places := batch[untried[batch]]).size:
-                    trial = servers.copy()
-                    trial[places] -= 1
-                    needed = self._by_cause(self._missed(trial, margin), places) > 0
-                    servers[places[~needed]] -= 1
-                    untried[places[needed]] = False
+            for places in self._batches(untried):
+                trial = servers.copy()
+                trial[places] -= 1
+                excess = self._excess(trial, margin)
+                needed = self._by_cause((excess > 0).any(axis=0), places) > 0
+                servers[places[~needed]] -= 1
+                untried[places] = ~needed & may_spare(excess)[places]
             untried &= servers > self.fewest
-        return self._repair(servers, margin)
+        return servers if (servers == repaired).all() else self._repair(servers, margin)[0]
 
     def most_profit(self, servers: np.ndarray, costs: Costs, first_step: float) -> np.ndarray:
         """Add or take away servers wherever that earns more nearby, by steps that shrink to one."""
@@ -165,9 +174,7 @@ class PeriodSearch:
         steps = np.ceil(first_step * np.sqrt(self.load + 0.1)).astype(int)
         heading, refusals = np.full(servers.size, -1), np.where(self.is_open, 0, 2)
         for _ in range(_IMPROVING_ROUNDS):
-            for batch in self._batches():
-                if not (places := batch[refusals[batch] < 2]).size:
-                    continue
+            for places in self._batches(refusals < 2):
                 trial = servers.copy()
                 trial[places] += (heading * steps)[places]
                 trial = self._allowed(trial)
@@ -191,9 +198,10 @@ class PeriodSearch:
             servers += self.same_roster == self.same_roster[busiest]
         return servers
 
-    def _repair(self, servers: np.ndarray, margin: float) -> np.ndarray:
+    def _repair(self, servers: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
+        """Add servers until every period meets the goal. Returns them with their ``_excess``."""
         rounds = np.zeros_like(servers)
-        while (fails := self._failing(servers, margin)).any():
+        while (fails := self._fails(excess := self._excess(servers, margin))).any():
             # A period that is full may still be helped by a shorter queue from its neighbours.
             helpers, distance = fails, 0
             while ((more := self._allowed(servers + helpers * (1 + rounds // 3))) == servers).all():
@@ -202,7 +210,7 @@ class PeriodSearch:
                     break
                 helpers = self.pooled(helpers | np.roll(helpers, -1) | np.roll(helpers, 1)) > 0
             servers, rounds = more, rounds + helpers
-        return servers.copy()
+        return servers.copy(), excess
 
     def _farthest_help(self) -> int:
         return 1 if periods_are_separate(self.sample.model, self.goal) else self.is_open.size
@@ -213,9 +221,15 @@ class PeriodSearch:
         self._given_up |= fails
         self.fewest = np.where(fails, self.most, self.fewest)
 
-    def _batches(self) -> list[np.ndarray]:
-        places = np.flatnonzero(self.is_open)
-        return [places[places % self.per_day % self.stride == offset] for offset in range(self.stride)]
+    def _batches(self, chosen: np.ndarray) -> list[np.ndarray]:
+        """The chosen periods in few sets, each of times of day that are at least a stride apart."""
+        places, batches = np.flatnonzero(chosen), list[list[int]]()
+        for time in np.unique(places % self.per_day).tolist():
+            roomy = (each for each in batches if min(time - each[-1], each[0] + self.per_day - time) >= self.stride)
+            if (batch := next(roomy, None)) is None:
+                batches.append(batch := [])
+            batch.append(time)
+        return [places[np.isin(places % self.per_day, times)] for times in batches]
 
     def _by_cause(self, effects: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Sum each period's effect under the changed period that it follows or closely precedes, over like weekdays."""
@@ -236,11 +250,14 @@ class PeriodSearch:
         self.played()
         return self.sample.play(servers if self.presence == 1 else servers * self.presence)
 
-    def _missed(self, servers: np.ndarray, margin: float) -> np.ndarray:
-        return np.asarray(failing(self.play(servers), self.targets, margin) & ~self._given_up)
+    def _excess(self, servers: np.ndarray, margin: float) -> np.ndarray:
+        """For each target and period, by how much it is missed."""
+        tally = self.play(servers)
+        excess = np.reshape([target.excess(tally, margin) for target in self.targets], (-1, servers.size))
+        return np.where(self._given_up, 0, excess)
 
-    def _failing(self, servers: np.ndarray, margin: float) -> np.ndarray:
-        return self.pooled(self._missed(servers, margin)) > 0
+    def _fails(self, excess: np.ndarray) -> np.ndarray:
+        return self.pooled((excess > 0).any(axis=0)) > 0
 
     def _profit(self, servers: np.ndarray, costs: Costs) -> np.ndarray:
         return np.asarray(self.play(servers).profit(costs).sum(axis=0).ravel())

@@ -110,6 +110,11 @@ def time_in_service(model: Model) -> float:
     return max(model.mean_service, float(np.mean(model.services**2)) / (2 * model.mean_service))
 
 
+def _drawn(table: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """As ``rng.choice``, in half its time."""
+    return np.asarray(table[rng.integers(table.size, size=count, dtype=np.min_scalar_type(table.size))])
+
+
 def _persistence(late: np.ndarray, arrivals: np.ndarray) -> float:
     """From sums by day, in order: how much more long runs of days vary than independent days would."""
     residuals = late - late.sum() / max(arrivals.sum(), 1) * arrivals
@@ -167,11 +172,11 @@ class Sample:
         arrivals += np.repeat(np.arange(counts.size, dtype=np.int32), counts)
         arrivals.sort()
         arrivals *= forecast.period
-        services, patiences = (rng.choice(table, arrivals.size) for table in (model.services, model.patience.table))
+        services, patiences = (_drawn(table, arrivals.size, rng) for table in (model.services, model.patience.table))
         mean_services = np.tile(model.mean_services, self._played)
         if np.ptp(mean_services):
             services *= np.repeat(mean_services / model.mean_service, counts)
-        rings = rng.choice(model.ring, arrivals.size) if model.ring.any() else None
+        rings = _drawn(model.ring, arrivals.size, rng) if model.ring.any() else None
 
         joins, work = None, means * mean_services
         if forecast.backlog:

@@ -57,7 +57,7 @@ def failing(tally: Tally, targets: Iterable[Target], margin: float) -> np.ndarra
     """The periods in whose span some target is not met with ``margin`` standard errors to spare."""
     fails = np.zeros(tally.like.size, bool)
     for target in targets:
-        fails |= target.excess(tally, margin) > 1e-12
+        fails |= target.excess(tally, margin) > 0
     return fails
 
 
