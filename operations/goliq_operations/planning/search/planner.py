@@ -10,7 +10,7 @@ import numpy as np
 
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import HOUR, WEEKDAYS, counted, duration, hours, time_of_day
-from goliq_operations.planning.goal import USUAL_SHARE, Goal
+from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.search.erlang_c import erlang_c_roster
 from goliq_operations.planning.search.rosters import (
     PeriodSearch,
@@ -105,26 +105,27 @@ class Planner:
         return schedule_of(duties, timetable, self._presence, limits.costs)
 
     def lowered_erlang_c(self, model: Model) -> tuple[float, Schedule] | None:
-        """The lowest target, in whole percent, for which the usual method meets the goal, and what it then plans.
+        """The target, in whole percent, at which the usual method meets the goal most cheaply, and its plan.
 
         None if there is no such target, or if the method has no reason to overshoot.
         """
         goal = self.goal
-        if goal.for_profit or not (self.rules or goal.over != "period"):
+        if goal.share is None or not (self.rules or goal.over != "period"):
             return None
-        search = self._period_search(self.sample(model, self._search_size(model, 1.0)))
-        low, high, found = 0, 100, None
+        sample, usual = self.sample(model, self._search_size(model, 1.0)), min(max(round(100 * goal.share), 1), 99)
+        low, high, enough = 0, 100, {}
         while high - low > 1:
-            percent = round(100 * (goal.share or USUAL_SHARE)) if (low, high) == (0, 100) else (low + high) // 2
-            percent = min(max(percent, 1), 99)
-            schedule = self.erlang_c(model, Goal(percent / 100, goal.within, max_occupancy=goal.max_occupancy))
-            tally = search.sample.play(schedule.servers)
+            percent = usual if (low, high) == (0, 100) else (low + high) // 2
+            schedule = self.erlang_c(model, dataclasses.replace(goal, share=percent / 100, floor=None))
+            tally = sample.play(schedule.servers)
             self.played()
-            if all(target.excess(tally, margin_for(target)).max() <= 0 for target in targets_of(goal)):
-                high, found = percent, (percent / 100, schedule)
+            # Its periods get the benefit of the doubt, so that the plan's saving is not overstated.
+            margins = {target: 0 if target.over == "period" else margin_for(target) for target in targets_of(goal)}
+            if all(target.excess(tally, margin).max() <= 0 for target, margin in margins.items()):
+                high, enough[percent / 100] = percent, schedule
             else:
                 low = percent
-        return found
+        return min(enough.items(), key=lambda pair: pair[1].cost or pair[1].servers.sum(), default=None)
 
     def curve_rosters(self, model: Model) -> dict[float, np.ndarray]:
         """Quick rosters for other shares answered in time, each near the fewest hours for its share."""

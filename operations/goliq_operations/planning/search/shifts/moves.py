@@ -1,10 +1,11 @@
 """Changes to one person's shift, ranked by what they promise."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from goliq_operations.planning.formatting import HOUR
 from goliq_operations.planning.search.shifts.program import Program
 from goliq_operations.planning.search.shifts.timetable import Duties, Duty, Timetable
 
@@ -29,15 +30,43 @@ def promising_moves(
     olds, news = [None, *duties], [None, *dict.fromkeys(others)]
     before, after = (_working(each, program) for each in (olds, news))
     gains = (1 - before) @ (after * more[program.steps]).T - (before * fewer[program.steps]) @ (1 - after).T
-    old_costs, new_costs = (np.array([program.cost(_one(duty)) for duty in each]) for each in (olds, news))
-    gains -= cost_weight * (new_costs - old_costs[:, None])
-    gains[new_costs - old_costs[:, None] > most_cost - program.cost(duties)] = -np.inf
-    for place in np.argsort(-gains.round(9), axis=None, kind="stable")[:_MOST_MOVES]:
+    extra_cost = _change(olds, news, program.cost)
+    gains -= cost_weight * extra_cost
+    is_allowed = (extra_cost <= most_cost - program.cost(duties)) & _keeps_counts(duties, olds, news, timetable)
+
+    limits, people = program.limits, timetable.on_duty(duties)
+    is_allowed &= (before * (people[program.steps] <= limits.fewest)) @ (1 - after).T == 0
+    is_allowed &= (1 - before) @ (after * (people[program.steps] >= limits.most)).T == 0
+    repeats = np.array([timetable.repeats(day) for day in program.steps // timetable.per_day])
+    is_allowed &= people.sum() + after @ repeats - (before @ repeats)[:, None] >= program.work * HOUR / timetable.step
+    if limits.max_hours is not None:
+        is_allowed &= _change(olds, news, timetable.paid_hours) <= limits.max_hours - timetable.paid_hours(duties)
+
+    places = np.flatnonzero(is_allowed)
+    for place in places[np.argsort(-gains.ravel()[places].round(9), kind="stable")[:_MOST_MOVES]]:
         old, new = divmod(place, len(news))
-        if gains[old, new] == -np.inf:
-            return
-        if olds[old] != news[new] and program.allows(moved := duties - _one(olds[old]) + _one(news[new])):
-            yield moved
+        if olds[old] != news[new]:
+            yield duties - _one(olds[old]) + _one(news[new])
+
+
+def _change(olds: list[Duty | None], news: list[Duty | None], total: Callable[[Duties], float]) -> np.ndarray:
+    """By how much a total grows, with a row for each old duty and a column for each new one."""
+    old_values, new_values = (np.array([total(_one(duty)) for duty in each]) for each in (olds, news))
+    return np.asarray(new_values - old_values[:, None])
+
+
+def _keeps_counts(duties: Duties, olds: list[Duty | None], news: list[Duty | None], timetable: Timetable) -> np.ndarray:
+    """Which moves leave each kind of shift with its fewest and most people on each day."""
+
+    def place(duty: Duty | None) -> int:
+        return -1 if duty is None else duty.start // timetable.per_day * len(timetable.kinds) + duty.kind
+
+    counts = Counter(map(place, duties.elements()))
+    kinds = timetable.kinds
+    may_go = [duty is None or counts[place(duty)] > kinds[duty.kind].fewest for duty in olds]
+    is_full = [duty is not None and counts[place(duty)] == kinds[duty.kind].most for duty in news]
+    stays = np.equal.outer([*map(place, olds)], [*map(place, news)])
+    return np.asarray(stays | np.logical_and.outer(may_go, np.logical_not(is_full)))
 
 
 def _new_duties(program: Program, more: np.ndarray) -> Iterator[Duty]:

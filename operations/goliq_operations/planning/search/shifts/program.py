@@ -11,13 +11,12 @@ import math
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, sparse
 
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import HOUR, WEEKDAYS, hours
@@ -25,8 +24,7 @@ from goliq_operations.planning.search.shifts.timetable import Duties, Duty, Time
 
 # The solver is bounded by nodes and never by time, so that a slow machine finds the same shifts.
 _NODES, _GAP = 50, 2e-3
-# With more integer variables than this, each keeps next to its value in the fractional optimum.
-_LARGEST_COVER, _LARGEST_WITH_CURVES = 1200, 200
+_LARGEST_IN_FULL = 200  # Integer variables. With more, the solver starts from the fractional optimum.
 _SOMEONE = "someone at work whenever the service is open"
 
 
@@ -72,6 +70,9 @@ class _Rows(NamedTuple):
     rule: str
 
 
+_Solve = Callable[[ArrayLike, ArrayLike, ArrayLike], np.ndarray | None]
+
+
 class _Builder:
     def __init__(self) -> None:
         self.upper, self.is_integer = np.zeros(0), np.zeros(0, bool)
@@ -102,11 +103,13 @@ class _Builder:
         low, high = np.broadcast_arrays(np.atleast_1d(low), high)
         self.constraints.append(_Rows(rows, columns, values.astype(float), low, high, rule))
 
-    def minimise(self, objective: np.ndarray, in_full: bool, without: str | None = None) -> np.ndarray | None:
-        """The best values found, or None. Unless ``in_full``, those next to the fractional optimum are tried first.
+    def solver(self, objective: np.ndarray, without: str | None = None) -> _Solve:
+        """A function from the variables' bounds, and which are whole, to the best values found or None.
 
         ``without`` is a rule to leave out.
         """
+        from scipy import optimize, sparse
+
         size = self.upper.size
         constraints = [
             optimize.LinearConstraint(
@@ -127,14 +130,16 @@ class _Builder:
                 ).x
             return found
 
-        if not in_full:
-            if (relaxed := solve(0, self.upper, False)) is None:
-                return None
+        return solve
+
+    def solutions(self, objective: np.ndarray, without: str | None = None) -> Iterator[tuple[np.ndarray | None, float]]:
+        """Ever slower searches, each with a bound on the optimum: next to the fractional one, above it, anywhere."""
+        solve = self.solver(objective, without)
+        if (relaxed := solve(0, self.upper, False)) is not None:
             low = np.where(self.is_integer, np.floor(relaxed + 1e-6), 0)
             high = np.where(self.is_integer, np.minimum(np.ceil(relaxed - 1e-6), self.upper), self.upper)
-            if (found := solve(low, high, self.is_integer)) is not None:
-                return found
-        return solve(0, self.upper, self.is_integer)
+            for bounds in (low, high), (low, self.upper), (0, self.upper):
+                yield solve(*bounds, self.is_integer), float(objective @ relaxed)
 
 
 class Program:
@@ -161,11 +166,11 @@ class Program:
         if limits.max_hours is not None:
             paid = self._sum_of_shifts([kind.paid_hours for kind in timetable.kinds])
             builder.require(paid, high=limits.max_hours, rule=f"--max-hours {limits.max_hours:g}")
-        self._work = 0.0 if limits.work is None else limits.work[np.isin(timetable.first_of_group, days)].sum()
-        if self._work:
+        self.work = 0.0 if limits.work is None else limits.work[np.isin(timetable.first_of_group, days)].sum()
+        if self.work:
             each = self._repeats[self.steps] * timetable.step / HOUR
             terms = [(0, variables, sign * each[rows]) for rows, variables, sign in self._on_duty]
-            builder.require(terms, low=self._work, rule=f"the {hours(self._work)} h that the work takes")
+            builder.require(terms, low=self.work, rule=f"the {hours(self.work)} h that the work takes")
 
     def own(self, duties: Duties) -> Duties:
         """Those that start on this program's days."""
@@ -181,30 +186,29 @@ class Program:
         """The least weighted cost less value. With a ``penalty`` the needs may be missed, at that price for each."""
         builder, objective = self._complete(needs, cost_weight, penalty, most_cost)
         # To prove that no cheaper shifts reach a target takes long, and the search tries those anyway.
-        largest = _LARGEST_COVER if needs.levels is None else _LARGEST_WITH_CURVES * (needs.value is not None)
-        found = builder.minimise(objective, in_full=builder.is_integer.sum() <= largest)
-        return None if found is None else self._duties(np.rint(found).astype(int))
+        if builder.is_integer.sum() <= _LARGEST_IN_FULL and (needs.levels is None or needs.value is not None):
+            best = builder.solver(objective)(0, builder.upper, builder.is_integer)
+        else:
+            best = None
+            for attempt, (found, bound) in enumerate(builder.solutions(objective)):
+                if found is not None and (best is None or objective @ found < objective @ best):
+                    best = found
+                if best is None and most_cost is None:
+                    continue
+                # A plain cover is worth a second search if a whole shift may be saved.
+                spare = 0 if best is None else objective @ best - bound
+                if attempt or needs.levels is not None or spare < max(0.999 * self.limits.costs.min(), _GAP * bound):
+                    break
+        return None if best is None else self._duties(np.rint(best).astype(int))
 
     def clashing_rules(self, needs: Needs) -> list[str]:
         """For needs that have no solution: the rules of which any one, if dropped, leaves one. Else all of them."""
         builder, objective = self._complete(needs, 0.0, None, None)
         rules = list(dict.fromkeys(each.rule for each in builder.constraints if each.rule))
-        return [rule for rule in rules if builder.minimise(objective, False, rule) is not None] or rules
-
-    def allows(self, duties: Duties) -> bool:
-        """Whether shifts that did not come from the solver keep the limits."""
-        limits, timetable = self.limits, self.timetable
-        people = timetable.on_duty(duties)
-        if people[self.steps].min() < limits.fewest or people.max() > limits.most:
-            return False
-        counts: Counter[tuple[int, int]] = Counter()
-        for duty, count in duties.items():
-            counts[duty.start // timetable.per_day, duty.kind] += count
-        return (
-            timetable.paid_hours(duties) <= (limits.max_hours or math.inf)
-            and people.sum() * timetable.step / HOUR >= self._work
-            and all(_is_count_of(timetable, kind, counts[day, kind]) for day, kind in self._starts)
-        )
+        helpful = [
+            rule for rule in rules if any(found is not None for found, _ in builder.solutions(objective, without=rule))
+        ]
+        return helpful or rules
 
     def _add_kind(self, day: int, index: int, starts: np.ndarray) -> None:
         builder, kind = self._builder, self.timetable.kinds[index]
@@ -240,14 +244,15 @@ class Program:
     ) -> tuple[_Builder, np.ndarray]:
         builder, per_period = self._builder.copy(), self.timetable.per_period
         periods, rows = self.steps // per_period, np.arange(self.steps.size)
-        costs, may_miss = self._sum_of_shifts(self.limits.costs), 0 if penalty is None else np.inf
         priced = cost_weight * self.limits.costs + needs.per_shift
         prices: list[tuple[np.ndarray, ArrayLike]] = [term[1:] for term in self._sum_of_shifts(priced)]
         if most_cost is not None:
-            builder.require(costs, high=most_cost)
-        short = builder.variables(np.full(rows.size, may_miss))
-        builder.require([*self._on_duty, (rows, short, 1)], low=needs.people[periods])
-        prices.append((short, (penalty or 0) * self._repeats[self.steps] * self.timetable.step / HOUR))
+            builder.require(self._sum_of_shifts(self.limits.costs), high=most_cost)
+        # To fall far short in one step costs more than to fall a little short in many.
+        need, hours_of_step = needs.people[periods], self._repeats[self.steps] * self.timetable.step / HOUR
+        short = builder.variables(np.column_stack([np.ceil(need / 4), need]) * (penalty is not None))
+        builder.require([*self._on_duty, (rows[:, None], short, 1)], low=need)
+        prices.append((short, (penalty or 0) * np.outer(hours_of_step, [1, 3])))
         if needs.levels is not None:
             pieces = builder.variables(np.diff(needs.levels[periods]))
             builder.require([*self._on_duty, (rows[:, None], pieces, -1)], low=needs.levels[periods, 0])
@@ -255,7 +260,7 @@ class Program:
                 prices.append((pieces, -needs.value[periods] / per_period))
             for gains, least in needs.gains:
                 if gains[periods].any():
-                    missed = builder.variables([may_miss])
+                    missed = builder.variables([0 if penalty is None else np.inf])
                     builder.require([(0, pieces, gains[periods] / per_period), (0, missed, 1)], low=least)
                     prices.append((missed, penalty or 0))
         objective = np.zeros(builder.upper.size)
@@ -296,11 +301,6 @@ def refusal(program: Program, needs: Needs | None = None, nearest: Duties | None
         f"the target of {goal} cannot be met{where} with {' and '.join(rules)}; ease one of them, or see what is "
         "possible with --best-effort"
     )
-
-
-def _is_count_of(timetable: Timetable, index: int, count: int) -> bool:
-    kind = timetable.kinds[index]
-    return kind.fewest <= count and (kind.most is None or count <= kind.most)
 
 
 @contextlib.contextmanager

@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from goliq_operations.planning.formatting import HOUR
 from goliq_operations.planning.search.rosters import PeriodSearch, periods_are_separate, work_can_wait
@@ -217,6 +216,8 @@ class ShiftSearch:
 
     def _concave_slopes(self, levels: np.ndarray, curve: np.ndarray) -> np.ndarray:
         """Those of the least concave curve above the points, summed over the weekdays that share a roster."""
+        from scipy import optimize
+
         widths, slopes = np.diff(levels), np.zeros((len(levels), levels.shape[1] - 1))
         rises = np.diff(np.column_stack([self._periods.pooled(values) for values in curve.T]))
         for period in np.flatnonzero(widths.any(axis=1)):
