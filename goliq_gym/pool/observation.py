@@ -71,7 +71,7 @@ class ObservationWithOrders(PoolObservation):
         """The servers of each of the coming periods."""
         return self._ordered
 
-    def _replace(self, **changes: Values) -> "ObservationWithOrders":  # type: ignore[misc, override]
+    def _replace(self, **changes: Values) -> "ObservationWithOrders":
         seen = super()._replace(**changes)
         seen._ordered = self._ordered
         return seen

@@ -133,7 +133,7 @@ class ReplayScenario(PoolScenario):
 
         Where a week lacks a day, the next one of that weekday stands in. A closed weekday needs none, and gets -1.
         """
-        days, is_open = self.chosen_days(), np.reshape(self.profile, (-1, self.periods_per_day)).any(axis=1)
+        days, is_open = self.chosen_days(), np.reshape(self.profile, (-1, self.periods_per_day)).max(axis=1) > 0
         weeks, weekdays = np.divmod(days, len(is_open))
         played_weeks = np.unique(weeks)
         if played_weeks.size * self.periods > MAX_LOGGED_PERIODS:

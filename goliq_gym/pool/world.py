@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class PoolWorld(World[PoolScenario]):
 
     model = "pool"
     env_id = "GOLiQ-MGc-v0"
-    scenario_type = PoolScenario
+    scenario_type: ClassVar[type] = PoolScenario
     controls_type = PoolControls
     presets = POOL_PRESETS
     rewards = ("regret", "profit")

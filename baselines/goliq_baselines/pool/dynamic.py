@@ -1,11 +1,14 @@
 """The ceiling of the scale in a Markov pool."""
 
+from typing import Any
+
 import numpy as np
 
 from goliq_agents import Agent, View
 from goliq_baselines.fixed import runs_by_scenario
 from goliq_baselines.pool.roster import PoolRule
 from goliq_baselines.single.dynamic import DynamicOptimum
+from goliq_gym import PoolScenario
 from goliq_gym.scenario_file import ScenarioLike, world_of
 
 
@@ -16,6 +19,7 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
 
     def __init__(self, scenario: View | ScenarioLike, runs: int = 1, seed: int = 0) -> None:
         super().__init__(scenario, runs, seed)
+        self._policies: dict[PoolScenario, Any] = {}
         self.begin_episode()
 
     @classmethod
@@ -34,15 +38,17 @@ class PoolDynamicOptimum(PoolRule, form_of=DynamicOptimum):
         """In a family each run has a policy of its own."""
         from goliq_gym.pool.solver.dynamic import best_policy
 
-        self._groups = [(best_policy(scenario), runs) for scenario, runs in runs_by_scenario(self).items()]
+        groups = runs_by_scenario(self)
+        self._policies = {scenario: self._policies.get(scenario) or best_policy(scenario) for scenario in groups}
+        self._runs: list[Any] = list(groups.values()) if len(groups) > 1 else [...]
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         """The table's decision for the period and the state."""
-        seen, decisions = self.view.decode(observations), np.empty((2, self.runs))
-        state = np.array([seen.period, seen.busy, seen.queue_length, *seen.ordered.T])
-        is_first = ~observations.any(axis=1)
-        for policy, runs in self._groups:
-            decisions[:, runs] = np.where(
-                is_first[runs], np.array(policy.first)[:, None], policy.decide(*state[:, runs])
-            )
-        return self.view.action_for(*decisions)
+        actions = np.empty((*np.shape(observations)[:-1], 2), np.float32)
+        for policy, runs in zip(self._policies.values(), self._runs, strict=True):
+            own = np.asarray(observations)[runs]
+            seen = self.view.decode(own)
+            decision = policy.decide(seen.period, seen.busy, seen.queue_length, seen.ordered.sum(axis=-1))
+            is_first = np.all(own == 0, axis=-1, keepdims=True)
+            actions[runs] = np.where(is_first, self.view.action_for(*policy.first), self.view.action_for(*decision))
+        return actions

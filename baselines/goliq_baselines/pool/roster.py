@@ -31,8 +31,8 @@ class PoolRule(FixedAgent):
 
     def _in_period(self, by_period: ArrayLike, period: np.ndarray) -> np.ndarray:
         """Each run's value, from one row for all runs or from a row for each."""
-        rows = np.broadcast_to(by_period, (self.runs, self.view.periods))
-        return rows[np.arange(self.runs), period.astype(int) % self.view.periods]
+        values, place = np.asarray(by_period), period.astype(int) % self.view.periods
+        return values[place] if values.ndim == 1 else values[np.arange(self.runs), place]
 
 
 class Roster(PoolRule):
@@ -49,7 +49,7 @@ class Roster(PoolRule):
 
     def begin_episode(self) -> None:
         """In a family, a rule that reads the yardstick has been shown each run's own."""
-        self._own_plans = self._make_plan() if np.ndim(self.view.facts.get("optimal_prices")) == 2 else None
+        self._own_plans = self._make_plan() if np.ndim(self.view.facts.get("optimal_prices", ())) == 2 else None
 
     def exploit(self, observations: np.ndarray) -> np.ndarray:
         """The plan's price for the coming period, and its servers for the period in which they will work."""

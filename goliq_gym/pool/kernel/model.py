@@ -156,7 +156,8 @@ class Members:
 
     def joining_shares(self, members: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """``joining_share`` for member ``members[i]`` at ``prices[i]``."""
-        return _checked(self._demand(members, prices) / self.top_demands[members], prices)
+        top_demand = self.top_demands[members if len(self.scenarios) > 1 else 0]
+        return _checked(self._demand(members, prices) / top_demand, prices)
 
 
 def joining_share(scenario: PoolScenario, prices: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class Simulator:
         """Play one period in every lane that is not resting."""
         if not np.isfinite(actions).all():
             raise not_finite_error(actions)
-        decisions, actions = self._decisions, actions.clip(-2, 2)  # A huge action would overflow.
+        decisions, actions = self._decisions, np.minimum(np.maximum(actions, -2), 2)  # A huge one would overflow.
         decisions[layout.SERVERS], decisions[layout.PRICE] = self._first.from_action(actions)
         decisions[layout.SHARE] = self._members.joining_shares(self._lanes["member"], decisions[layout.PRICE])
         if self._counts_queues:
@@ -112,7 +112,9 @@ class Simulator:
             raise share_error(price)
         if self._counts_queues:
             self._check_queues()
-        self._decisions[:, 0] = round(decision_at(capacity_action, low, high)), price, share
+        decisions = self._decisions
+        decisions[layout.SERVERS, 0] = round(decision_at(capacity_action, low, high))
+        decisions[layout.PRICE, 0], decisions[layout.SHARE, 0] = price, share
         job = self._lone_job
         if job is None or self._record:
             job = self._lone_job = self._new_job()

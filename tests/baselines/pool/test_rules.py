@@ -150,6 +150,12 @@ def observations():
     return np.concatenate([env.step(SHOP.to_action([4]))[0] for _ in range(2 * SHOP.periods)])
 
 
+@pytest.mark.parametrize("kind", [ErlangA, DynamicOptimum])
+def test_a_table_answers_one_observation_or_any_number(kind):
+    rule, seen = kind(SHOP, runs=3), observations()
+    np.testing.assert_array_equal(rule.act(seen), [rule.act(row) for row in seen])
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_saved_agent_decides_as_it_did(kind, tmp_path):
     agent = kind(SHOP)

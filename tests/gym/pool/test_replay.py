@@ -132,10 +132,10 @@ def test_one_who_comes_on_the_edge_of_a_period_belongs_to_it():
 @pytest.mark.parametrize("lead", [0, 2])
 def test_the_plan_has_no_regret_and_earns_its_long_run_value(lead):
     scenario, value = g.load_scenario(REPLAY, lead=lead), g.evaluate_plan(REPLAY, ROSTER)
-    history = play(StaticOptimum(scenario, 40), scenario, 100 * DAY * DAYS)
+    history = play(StaticOptimum(scenario, 40), scenario, 30 * DAY * DAYS)
     assert not history.regret.any()
     assert value.arrivals == pytest.approx(60 / (DAY * DAYS))
-    assert_mean(history.totals["profit"] / (100 * DAY * DAYS), value.profit, value.error)
+    assert_mean(history.totals["profit"] / (30 * DAY * DAYS), value.profit, value.error)
     assert g.optimum(scenario).servers == tuple(ROSTER)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from goliq_gym import PoolScenario, save_scenario
 from goliq_gym.pool.replay import CAVEAT, LEFT, CustomerLog, ReplayScenario
 from goliq_gym.world import field_names
-from goliq_operations.planning.fit.customers import Customers
+from goliq_operations.planning.fit.customers import FORECAST, INTERVALS, Customers
 from goliq_operations.planning.fit.forecast import Forecast
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.formatting import DAY, FIRST_WEEKDAY
 from goliq_operations.tables.units import SECONDS_IN
 
+MOST_CUSTOMERS = 500_000  # Each takes 20 bytes here, and again in every comparison's results.
+_FEWEST_DAYS = 14  # Two weeks have an earlier and a later half.
 _DIGITS = 3  # Of a second.
 
 
@@ -24,6 +26,8 @@ def write_replay(
 
     A log that makes no replay still has a plan, so that is no error. It returns a note that says why.
     """
+    if customers.form == FORECAST:  # It has no past to replay.
+        return None
     growth = demand * float(model.forecast.arrivals.sum() / model.over_the_log().forecast.arrivals.sum())
     try:
         replay = _as_replay(scenario, customers, model, growth, unit)
@@ -35,7 +39,7 @@ def write_replay(
 
 def _as_replay(scenario: PoolScenario, customers: Customers, model: Model, growth: float, unit: str) -> ReplayScenario:
     """The plan is for ``growth`` times the log's demand. Agents are told the log's."""
-    forecast, dates = model.forecast, _ordinary_dates(model.forecast)
+    forecast, dates = model.forecast, _latest(_ordinary_dates(model.forecast), customers)
     kept = customers.only(np.isin(customers.arrival // DAY, dates))
     origin = dates[0] - (dates[0] + FIRST_WEEKDAY) % len(forecast.arrivals)
     # Waits bound each one's patience. Where that is assumed, or the leavers' waits are estimates, they say nothing.
@@ -59,6 +63,12 @@ def _ordinary_dates(forecast: Forecast) -> np.ndarray:
     return days.dates[days.whole | (~np.isin(rows, rows[days.whole]) & days.counts.any(axis=1))]
 
 
+def _latest(dates: np.ndarray, customers: Customers) -> np.ndarray:
+    """A long log's last days."""
+    first = customers.arrival[-MOST_CUSTOMERS:][0] // DAY
+    return dates[dates >= min(first, dates[-_FEWEST_DAYS:][0])]
+
+
 def _comment(replay: ReplayScenario, customers: Customers, model: Model, growth: float, unit: str) -> str:
     drawn = "patience" if replay.customers.waits is None else "the patience of those served, beyond their wait"
     paragraphs = [
@@ -71,7 +81,11 @@ def _comment(replay: ReplayScenario, customers: Customers, model: Model, growth:
         "play only those, or name this file as replay.toml:earlier or replay.toml:later.",
         CAVEAT,
     ]
-    if customers.service_is_assumed:
+    if replay.chosen_days().size < _ordinary_dates(model.forecast).size:
+        paragraphs.append("The log is long, so these are only its last days.")
+    if customers.form == INTERVALS:
+        paragraphs.append("NOT FROM THE LOG: it has only totals. The customers were drawn once, to match its counts.")
+    elif customers.service_is_assumed:
         paragraphs.append("NOT FROM THE LOG: it has no service times, so they were drawn once, for this file.")
     if abs(growth - 1) > 0.005:
         paragraphs.append(
