@@ -4,6 +4,8 @@ import itertools
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from goliq_operations.logs.date_columns import Calendar, find_calendar
 from goliq_operations.logs.options import EVENTS, LogOptions, Needs
 from goliq_operations.logs.outcomes import outcome_columns, server_column
@@ -27,8 +29,10 @@ from goliq_operations.tables.names import (
 from goliq_operations.tables.options import Unsettled
 from goliq_operations.tables.spellings import from_serial_dates, with_colons
 from goliq_operations.tables.table import Table
-from goliq_operations.tables.units import SPELLED_DURATION, parse_duration
+from goliq_operations.tables.timestamps import parse_times
+from goliq_operations.tables.units import HOUR, SPELLED_DURATION, parse_duration
 
+_SMALL_HOURS = 3 * HOUR
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?(\.\d*)?")
 
 
@@ -158,7 +162,7 @@ def _keep_services_only(table: Table, roles: dict[str, int], by_times: bool) -> 
 def unpack_times(table: Table, options: LogOptions, roles: dict[str, int]) -> None:
     """Read 93005 as 9:30:05, and 45355.375 as a date and time, in the columns that are named for events."""
     named = {index: role for role, index in roles.items()}
-    events = [i for i, name in enumerate(table.names) if (named.get(i) or role_of(name).name) in EVENTS]
+    events = [i for i, name in enumerate(table.names) if (named.get(i) or role_of(name).name) in (*EVENTS, "date")]
     if given_units(table.names, options)[0].keys() & events:
         return
     for index in events:
@@ -182,13 +186,19 @@ def _kind(table: Table, index: int) -> str:
 def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bool) -> None:
     names, usable = table.names, table.value_columns()
     instants = [index for index in usable if _kind(table, index) in (CLOCK, TIMESTAMPS)]
-    usable = [i for i in usable if is_instant(table, i) or not role_of(names[i]).needs_instants]
+    usable = [i for i in usable if not role_of(names[i]).needs_instants or _is_wall_clock(table, i)]
+    instants = [index for index in instants if index in usable]
     found = {}
     for role in open_roles:
         # An arrival may be a start too, but no other column has two roles.
         taken = [index for other, index in roles.items() if {role, other} != {"arrival", "start"}]
-        found[role] = best_columns(names, role, [index for index in usable if index not in taken])
+        free = [index for index in usable if index not in taken]
+        found[role] = best_columns(names, role, free)
         if role in EVENTS:
+            # "Created" or "Discharged" gives way to a column of times that has the role's own name.
+            plainly = [i for i in free if i in instants and has_times(table, i) and not _is_weakly_named(names[i])]
+            if any(_is_weakly_named(names[index]) for index in found[role]):
+                found[role] = best_columns(names, role, plainly) or found[role]
             found[role] = [index for index in found[role] if index in instants] or found[role]
         elif role == "wait":
             found[role] = [index for index in found[role] if _kind(table, index) != TIMESTAMPS]
@@ -219,6 +229,18 @@ def _guess(table: Table, open_roles: list[str], roles: dict[str, int], waits: bo
 def is_instant(table: Table, index: int) -> bool:
     """Whether a column begins with times of day, dates or Unix times."""
     return _kind(table, index) in (CLOCK, TIMESTAMPS) or _is_unix_time(table, index)
+
+
+def _is_weakly_named(name: str) -> bool:
+    return role_of(name).needs_instants and role_of(name).rank <= 2
+
+
+def _is_wall_clock(table: Table, index: int) -> bool:
+    """An "Answer Time" of 00:00:12 is a duration, though it could be a time of day."""
+    if _kind(table, index) != CLOCK:
+        return is_instant(table, index)
+    seconds = parse_times(table.first_cells(index)).seconds
+    return bool(np.sum(seconds >= _SMALL_HOURS) > np.sum((seconds > 0) & (seconds < _SMALL_HOURS)))
 
 
 def _is_unix_time(table: Table, index: int) -> bool:

@@ -14,6 +14,7 @@ from goliq_operations.tables.names import listing, role_of, says, words_of
 from goliq_operations.tables.options import Texts, Unsettled, as_list
 from goliq_operations.tables.table import Table
 from goliq_operations.tables.texts import Column
+from goliq_operations.tables.units import SPELLED_DURATION
 
 _ARRIVAL, _START, _END, _LEFT, _OTHER = range(5)
 _MEANINGS = (*EVENTS, "left")
@@ -62,14 +63,15 @@ def _is_id(table: Table, index: int) -> bool:
 
 def _has_events(table: Table, options: LogOptions, roles: dict[str, int]) -> bool:
     """A log of customers may have a column "activity" too, but it has their services, or each of them once."""
-    if options.where and options.service:  # The user has chosen one row for each customer.
+    names_services = options.service not in (None, "none") and not SPELLED_DURATION.fullmatch(str(options.service))
+    if options.where and names_services:  # The user has chosen one row for each customer.
         return False
     names, cases = set(table.first_cells(roles["event"])), table.first_cells(roles["case"])
     meanings = {_usual_meaning(name) for name in names} - {_OTHER}
     if (_ARRIVAL in meanings and len(meanings) > 1) or len(names & _IN_A_QUEUE_LOG) > 1:
         return True
-    has_services = options.service or any(role_of(name).name in ("service", "end") for name in table.names)
-    return not has_services and options.arrival is None and 3 * len(set(cases)) <= 2 * len(cases)
+    has_services = names_services or any(role_of(name).name in ("service", "end") for name in table.names)
+    return not has_services and options.arrival is None and len(names) > 1 and 3 * len(set(cases)) <= 2 * len(cases)
 
 
 def _usual_meaning(name: str) -> int:

@@ -129,7 +129,9 @@ def _read_intervals(table: Table, options: LogOptions) -> tuple[Choice, Rows, pd
     frame["length"] = np.nan if lengths is None else lengths
     frame = frame.dropna(subset="start")
     if in_percent:
-        frame["abandoned"] /= 100 if has_sign or frame["abandoned"].max() > 1 else 1
+        is_fraction = not (has_sign or frame["abandoned"].max() > 1)
+        frame["abandoned"] /= 1 if is_fraction else 100
+        table.notes += [f"in column {rows.columns['abandoned']!r}, 0.05 is taken to mean 5%"] * is_fraction
     _complete_counts(frame, in_percent, table.notes)
     intervals = _add_up(frame, rows, table.notes)
     if len(intervals) < len(frame):
@@ -171,6 +173,8 @@ def _length(step: float, starts: np.ndarray, name: str) -> float:
 def _complete_counts(frame: pd.DataFrame, in_percent: bool, notes: list[str]) -> None:
     """Give every row a "count", and the number "abandoned" if it can be known. An empty cell is nobody."""
     counts = [role for role in ("count", "answered", "abandoned") if role in frame]
+    if (empty := frame.index[frame[counts[0]].isna()]).size:
+        notes.append(f"rows with no count are taken for empty intervals: {empty.size:,}, from row {empty[0]} on")
     frame[counts] = frame[counts].fillna(0.0)
     if "count" not in frame:
         lost = frame.get("abandoned", 0.0)

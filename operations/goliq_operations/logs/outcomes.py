@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 
 from goliq_operations.logs.options import LogOptions
+from goliq_operations.tables.cells import TIMESTAMPS, kind_of
 from goliq_operations.tables.names import find_column, is_handle_time, role_of, says
 from goliq_operations.tables.table import Table
 from goliq_operations.tables.texts import Column
@@ -15,6 +16,7 @@ _SERVER = (
     r"|clinician|doctor|physician|provider)( (name|id|username))?)$"
 )
 _QUEUE = r"^(queue|skill|split)( ?name)?$"
+_LIKE_A_WAIT = r"wait|waiting|waited|delay|queued|answer time|ring"
 _NOBODY = re.compile(r"|-|0|n/?a|nan|null|none|unknown|no.?(server|agent)", re.IGNORECASE)
 _GAVE_UP = r"abandon|abandoned|lwbs|left (without|before) being seen|did not wait"
 _OUTCOME = rf"{_GAVE_UP}|outcome|disposition|status|result|(disconnect|exit|end) (reason|type)"
@@ -81,7 +83,13 @@ def unused_columns(table: Table, used: dict[str, str], options: LogOptions, outc
     has_waits = "wait" in used or {"arrival", "start"} <= used.keys()
     for index in table.value_columns():
         name = table.names[index]
-        role = role_of(name).name or ("wait" if says(name, "wait|waiting|waited|delay|queued") else None)
+        role = role_of(name).name
+        if (
+            role not in ("wrap_up", "hold")
+            and says(name, _LIKE_A_WAIT)
+            and kind_of(table.first_cells(index)) != TIMESTAMPS
+        ):
+            role = "wait"
         if name in used.values() or role not in ("wait", "wrap_up", "hold") or getattr(options, role) == "none":
             continue
         flag = "--" + role.replace("_", "-")

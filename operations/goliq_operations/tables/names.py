@@ -25,7 +25,7 @@ _HANDLE = r"handle|handling|handletime|aht"
 _TALK = r"talk|talktime|agent interaction|billsec|calltime"
 # The phrases of Genesys, Amazon Connect, Asterisk, Zendesk, Twilio and emergency departments. The first match holds.
 _PHRASES = {
-    r"max|maximum|longest|exceeded|percent|pct|ivr|triage|callback|updated?|dequeue|to system": Role(None),
+    r"max|maximum|longest|exceeded|percent|pct|ivr|updated?|dequeue|to system": Role(None),
     rf"({_AFTER_CALL}|hold|queue|q) (work )?(start|end|exit|timestamp)": Role(None),
     rf"({_AFTER_CALL}) (work|time|duration)|acw": Role("wrap_up", 2),
     _AFTER_CALL: Role("wrap_up", 1),
@@ -92,7 +92,8 @@ def role_of(name: str) -> Role:
     only_a_date = is_only_a_date(name)
     if words & _NOT_A_TIME:
         return Role(None)
-    if known := next((role for phrases, role in _PHRASES.items() if says(name, phrases)), None):
+    known = next((role for phrases, role in _PHRASES.items() if says(name, phrases)), None)
+    if known and not (known.needs_instants and words & (_DURATION | _WAIT)):
         return known._replace(rank=known.rank - 2 * (only_a_date and known.needs_instants))
     if words & _OTHER_TIME and not words & _ARRIVAL:
         rest = words - _WAIT - _QUEUE - _DURATION - _BESIDE_A_WAIT

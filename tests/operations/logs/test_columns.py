@@ -100,6 +100,14 @@ EXPORTS = {
     ),
     "a duration with the wait": ({"arrival": CAME, "Speed of answer": WAIT, "Duration": WAIT + TALK.fillna(0)}, TALK),
     "a duration without it": ({"arrival": CAME, "Time in queue": WAIT, "Duration": TALK}, TALK),
+    "vaguer names beside the plain ones": (
+        {"Created": after(-99), "Arrival Date": CAME, "Start": ANSWERED, "Departure": ENDED, "Discharged": after(9999)},
+        TALK + HOLD,
+    ),
+    "an answer time that is a duration": (
+        {"arrival": CAME, "wait": WAIT, "Answer Time": (pd.Timestamp(0) + (ANSWERED - CAME)).dt.time, "talk": TALK},
+        TALK,
+    ),
     "the call's start": ({"Start Time": CAME, "Wait Time": WAIT, "Talk Time": TALK, "ACW": WRAP}, TALK + WRAP),
     "the call's start and end": ({"Start": CAME, "Wait": WAIT, "End": ENDED}, TALK + HOLD),
 }

@@ -89,6 +89,11 @@ def test_a_caller_who_overflows_or_is_transferred_visits_again():
     )
 
 
+def test_a_condition_and_a_mean_leave_it_an_event_log():
+    log = read_log(ASTERISK.assign(queue="a"), LogOptions(where="queue=a", service="4min"), NEEDS)
+    assert (log.arrival.size, np.nanmean(log.service)) == (CAME.size, pytest.approx(240))
+
+
 def test_customers_with_an_activity_are_no_events():
     table = pd.DataFrame({"arrival": CAME, "customer": np.arange(CAME.size) % 9, "activity": "loan", "service": 60})
     assert read_log(table, LogOptions(), NEEDS).arrival.size == CAME.size
