@@ -51,6 +51,8 @@ def is_interval_report(table: Table, options: LogOptions) -> bool:
     """Whether the user says so, or the first rows have regular times and the names speak of counts or of means."""
     if options.count is not None:
         return options.count != "none"
+    if sum(name.lower() in _DATE_OF_WEEKDAY for name in table.names) > 1 and options.service not in table.names:
+        raise ValueError("it has a column for each weekday; write it as one long table of weekday, time and count")
     time = _time_column(table, options)
     if time is None or not _is_regular(table, time):
         return False

@@ -142,9 +142,8 @@ def _read_intervals(table: Table, options: LogOptions) -> tuple[Choice, Rows, pd
         intervals["length"] = _length(step, intervals.index.to_numpy(), rows.columns["arrival"])
         if role_of(rows.columns["arrival"]).name == "end":
             intervals.index -= intervals["length"].iloc[0]
-    shortest, longest = (format_duration(f(intervals["length"])) for f in (min, max))
-    length = "one day" if step and intervals["length"].min() >= DAY else " to ".join(dict.fromkeys((shortest, longest)))
-    table.notes.insert(0, f"it is read as a report of {len(intervals):,} intervals of {length}; a missing one is empty")
+    length = " to ".join(dict.fromkeys(format_duration(end(intervals["length"])) for end in (min, max)))
+    table.notes.insert(0, f"its rows are read as intervals of {length}, and a missing one as empty")
     return choice, rows, intervals
 
 

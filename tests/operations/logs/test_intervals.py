@@ -89,6 +89,11 @@ def test_weekdays_and_whole_hours():
     assert (times.day_of_week.tolist(), times.hour.tolist(), set(report.length)) == ([0, 0, 6], [9, 10, 9], {3600})
 
 
+def test_a_column_for_each_weekday_is_refused():
+    with pytest.raises(ValueError, match="one long table"):
+        read({"Time": ["09:00", "09:30"], "Mon": [10, 20], "Tue": [30, 40]}, service="4min")
+
+
 def test_daily_totals_need_a_shape(tmp_path):
     totals = {"Date": DAYS.date, "Tickets": [90, 180, 270]}
     with pytest.raises(ValueError, match=r"daily totals.*--day-shape"):

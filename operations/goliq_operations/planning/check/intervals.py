@@ -44,7 +44,7 @@ def check_report(
 def _obstacle(report: IntervalReport, model: Model, staffing: Staffing | None) -> str | None:
     leaving = 1 - report.answered.sum() / report.count.sum()
     if report.wait is None:
-        return "no column of mean waits was read (--wait)"
+        return "no mean waits were read (if the file has them, name their column with --wait)"
     if staffing is None:
         return "the staffing is not known (name its column with --staff, or give --servers)"
     if leaving > _LEAVING_THAT_MATTERS and model.patience.source == "unlimited":
