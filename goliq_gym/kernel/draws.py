@@ -5,6 +5,7 @@ one output into one draw, with no rejection.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from goliq_gym.distributions import (
 )
 from goliq_gym.kernel.jit import helper, subroutine
 from goliq_gym.kernel.simd import (
+    BITS_OF_ONE,
     WIDTH,
     columns,
     load,
     log,
     multiply_add,
+    reinterpret,
     splat,
     store,
     where_positive,
@@ -34,7 +37,7 @@ CONSTANT, EXPONENTIAL, TWO_PHASES, RESAMPLE, QUANTILES = range(5)
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
-_BITS_OF_ONE = np.float64(1.0).view(np.uint64)
+_INCREMENTS = np.arange(WIDTH + 1, dtype=np.uint64) * _INCREMENT
 
 # A quantile function is held as polynomials on 16 pieces of each halving of each tail's probability.
 _PIECE_BITS = 4
@@ -76,12 +79,12 @@ def counter(key: np.uint64, customer: int) -> np.uint64:
 
 
 @helper
-def _uniform(z: np.uint64) -> float:
-    """The generator's output for a state, as an odd multiple of 2**-53: never 0, 1/2 or 1."""
+def _uniform(z: Any) -> Any:
+    """The generator's output for a state or a vector of them, as an odd multiple of 2**-53: never 0, 1/2 or 1."""
     z = (z ^ (z >> np.uint64(30))) * _FIRST_MULTIPLIER
     z = (z ^ (z >> np.uint64(27))) * _SECOND_MULTIPLIER
-    z ^= z >> np.uint64(31)
-    return np.uint64((z >> np.uint64(12)) | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
+    z = z ^ (z >> np.uint64(31))
+    return reinterpret((z >> np.uint64(12)) | BITS_OF_ONE) - (1 - 2.0**-53)
 
 
 @helper
@@ -103,28 +106,25 @@ def _to_quantiles(values: np.ndarray, starts: np.ndarray, count: int, table: np.
 def fill(out: np.ndarray, counters: np.ndarray, width: int, rows: int, method: int, table: np.ndarray) -> None:
     """Draw for ``rows`` successive customers of ``width`` streams, whose first states start ``counters``.
 
-    Row i of stream j lands in ``out[i * width + j]``. The rest of ``counters`` is overwritten.
+    Row i of stream j lands in ``out[i * width + j]``. ``counters`` is overwritten, and so is the rest of the last
+    vector of ``out``, and with several streams one vector more.
     """
     count = (rows * width + WIDTH - 1) & -WIDTH  # Whole vectors, so that no loop has a scalar remainder.
     if method == CONSTANT:
-        for i in range(count):
-            out[i] = 1.0
+        for i in range(0, count, WIDTH):
+            store(out, i, splat(1.0))
         return
     if width == 1:
-        first = counters[0]
-        for i in range(count):
-            counters[i] = counter(first, i)
-    else:
-        states, increment = load(counters, 0), splat(_INCREMENT)
-        for row in range(rows):
-            store(counters, row * width, states)
-            states = states + increment
-    for i in range(count):
-        out[i] = _uniform(counters[i])
+        states, increment, stride = load(_INCREMENTS, 0) + counters[0], _INCREMENTS[WIDTH], WIDTH
+    else:  # Each row overwrites what the one before it wrote past its own end.
+        states, increment, stride = load(counters, 0), _INCREMENT, width
+    for i in range(0, count, stride):
+        store(out, i, _uniform(states))
+        states = states + increment
 
-    if method == EXPONENTIAL:
-        for i in range(count):
-            out[i] = -log(out[i])
+    if method == EXPONENTIAL:  # In a loop of its own, since a processor overlaps short rounds better.
+        for i in range(0, count, WIDTH):
+            store(out, i, log(load(out, i)) * -1.0)
     elif method == TWO_PHASES:
         short_share, short_mean, long_share, long_mean = table[0], table[1], table[2], table[3]
         for i in range(count):

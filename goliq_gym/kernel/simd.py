@@ -7,6 +7,7 @@ such a recursion reads like scalar code. LLVM maps it to whatever registers the 
 import math
 import operator
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -25,8 +26,11 @@ from goliq_gym.kernel.jit import helper
 
 WIDTH = 8
 _LINE_BYTES = 64
+_INDEX = ir.IntType(32)
 
-_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
+BITS_OF_ONE, _BITS_OF_SQRT_HALF, _BITS_OF_2_TO_THE_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.uint64)
+_TO_NEXT_EXPONENT = BITS_OF_ONE - _BITS_OF_SQRT_HALF  # Added to the bits, it carries from a mantissa of sqrt(2) on.
+_FRACTION = np.uint64(2**52 - 1)
 _LN2 = math.log(2.0)
 
 # With s = (m - 1) / (m + 1), ln m = 2 s + s**3 (2/3 + 2/5 s**2 + ...). Five fitted terms stand in for that series.
@@ -82,11 +86,11 @@ def columns(typing: TypingContext, table: types.Array, starts: types.Type) -> In
     """The columns of the square whose row j is ``load(table, starts[j])``. Faster than gathering them."""
 
     def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        offsets = (builder.extract_element(arguments[1], ir.IntType(32)(j)) for j in range(WIDTH))
+        offsets = (builder.extract_element(arguments[1], _INDEX(j)) for j in range(WIDTH))
         rows = [builder.load(_address(context, builder, signature, (arguments[0], at)), align=8) for at in offsets]
         half = WIDTH // 2
         zips = [
-            ir.VectorType(ir.IntType(32), WIDTH)([first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)])
+            ir.VectorType(_INDEX, WIDTH)([first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)])
             for first in (0, half)
         ]
         for _ in range(half.bit_length()):  # Each round of perfect shuffles moves one bit from row to column.
@@ -96,17 +100,33 @@ def columns(typing: TypingContext, table: types.Array, starts: types.Type) -> In
     return types.UniTuple(_Vector(table.dtype), WIDTH)(table, starts), generate
 
 
+def _widened(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> list[ir.Value]:
+    """The arguments in the result's type. Among vectors, a number stands for itself in every position."""
+    result, widened = signature.return_type, []
+    for value, kind in zip(arguments, signature.args, strict=True):
+        if kind != result:
+            vector = context.get_value_type(result)(ir.Undefined)
+            first = builder.insert_element(vector, context.cast(builder, value, kind, result.element), _INDEX(0))
+            value = builder.shuffle_vector(first, vector, ir.VectorType(_INDEX, WIDTH)(None))
+        widened.append(value)
+    return widened
+
+
 @intrinsic
 def splat(typing: TypingContext, number: types.Type) -> Intrinsic:
     """The same number in every position."""
+    return _Vector(number)(number), lambda *arguments: _widened(*arguments)[0]
+
+
+@intrinsic
+def reinterpret(typing: TypingContext, value: types.Type) -> Intrinsic:
+    """A float's bits as an unsigned integer, or the other way round. The same for a vector."""
+    other = types.uint64 if getattr(value, "element", value) == types.float64 else types.float64
 
     def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        vector = context.get_value_type(signature.return_type)(ir.Undefined)
-        for position in range(WIDTH):
-            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(position))
-        return vector
+        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-    return _Vector(number)(number), generate
+    return (_Vector(other) if isinstance(value, _Vector) else other)(value), generate
 
 
 @intrinsic
@@ -122,39 +142,50 @@ def where_positive(typing: TypingContext, test: types.Type, value: types.Type) -
 
 @intrinsic
 def multiply_add(typing: TypingContext, a: types.Type, b: types.Type, c: types.Type) -> Intrinsic:
-    """``a * b + c`` for floats or vectors of floats, in one instruction where the processor has one."""
+    """``a * b + c`` for a float or a vector ``a``, in one instruction where the processor has one."""
 
     def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         kind = arguments[0].type
         name = f"llvm.fmuladd.v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "llvm.fmuladd.f64"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
-        return builder.call(function, arguments)
+        return builder.call(function, _widened(context, builder, signature, arguments))
 
-    return a(a, a, a), generate
+    return a(a, b, c), generate
 
 
-def _define(operation: Callable[..., object], instruction: str) -> None:
+def _define(operation: Callable[..., object], for_integers: str, for_floats: str = "") -> None:
+    """An operator between a vector and a vector or a number, by the names of its instructions."""
+
     @type_callable(operation)
     def result(typing: TypingContext) -> Callable[[types.Type, types.Type], types.Type | None]:
-        return lambda left, right: left if isinstance(left, _Vector) and left == right else None
+        def of(left: types.Type, right: types.Type) -> types.Type | None:
+            return left if isinstance(left, _Vector) and (left == right or isinstance(right, types.Number)) else None
 
-    @lower_builtin(operation, _Vector, _Vector)
+        return of
+
+    @lower_builtin(operation, _Vector, types.Any)
     def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        is_float = isinstance(signature.return_type.element, types.Float)
-        return getattr(builder, f"f{instruction}" if is_float else instruction)(*arguments)
+        instruction = for_floats if signature.return_type.element == types.float64 else for_integers
+        return getattr(builder, instruction)(*_widened(context, builder, signature, arguments))
 
 
-_define(operator.add, "add")
-_define(operator.sub, "sub")
-_define(operator.mul, "mul")
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "", "fdiv")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.xor, "xor")
+_define(operator.rshift, "lshr")
 
 
 @helper
-def log(x: float) -> float:
-    """ln x for a positive, normal x, to a relative error below 2e-13. Unlike libm's, it has no call or branch."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # From sqrt(1/2) to sqrt(2).
+def log(x: Any) -> Any:
+    """ln x for a positive, normal x or a vector of them, to a relative error below 2e-13, with no call or branch."""
+    shifted = reinterpret(x) + _TO_NEXT_EXPONENT
+    # AVX2 has no instruction that turns integers into floats, so the exponent is set into the last bits of 2**52.
+    exponent = reinterpret((shifted >> np.uint64(52)) | _BITS_OF_2_TO_THE_52) - (2.0**52 + 1023)
+    mantissa = reinterpret((shifted & _FRACTION) + _BITS_OF_SQRT_HALF)  # From sqrt(1/2) to sqrt(2).
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
     s4 = s2 * s2
