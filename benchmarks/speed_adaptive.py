@@ -6,12 +6,7 @@ from timing import Row, race
 
 from goliq_agents import Agent, GOLiQ, GOLiQAdaptive, GOLiQAuto, GOLiQBlind, GOLiQFeedback, play
 
-LIMITS = {
-    "goliq-auto": (GOLiQAuto, 2.5),
-    "goliq-feedback": (GOLiQFeedback, 2.5),
-    "goliq-blind": (GOLiQBlind, 2.5),
-    "goliq-adaptive": (GOLiQAdaptive, 10),
-}
+KINDS = {"auto": GOLiQAuto, "feedback": GOLiQFeedback, "blind": GOLiQBlind, "adaptive": GOLiQAdaptive}
 
 
 def run(kind: type[Agent]) -> None:
@@ -19,10 +14,9 @@ def run(kind: type[Agent]) -> None:
 
 
 def rows() -> list[Row]:
-    kinds = [GOLiQ, *(kind for kind, _ in LIMITS.values())]
-    base, *times = race(*(partial(run, kind) for kind in kinds), rounds=3)
-    ratios = [
-        (f"`{name}`, 500 runs of 1,000 cycles, over `goliq`", f"{seconds / base:.1f} times", f"at most {limit:g}")
-        for (name, (_, limit)), seconds in zip(LIMITS.items(), times, strict=True)
+    base, *times = race(*(partial(run, kind) for kind in (GOLiQ, *KINDS.values())), rounds=2)
+    ratios = ", ".join(f"`goliq-{name}` {seconds / base:.1f}" for name, seconds in zip(KINDS, times, strict=True))
+    return [
+        ("`goliq-adaptive`, 500 runs of 1,000 cycles", f"{times[-1]:.1f} s", "under 10 s"),
+        ("time over `goliq`'s", ratios, "at most 2.5, and 10 for `goliq-adaptive`"),
     ]
-    return [*ratios, ("`goliq-adaptive`, the same", f"{times[-1]:.1f} s", "under 10 s")]

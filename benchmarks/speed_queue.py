@@ -45,10 +45,9 @@ def throughput(steps: int = 100, slow_customers: int = 5000) -> Iterator[Row]:
     ours, bare = (customers / seconds for seconds in race(vector_steps(512, steps), bare_loop, rounds=41))
     slow = race(partial(peers.with_ciw, slow_customers), partial(peers.with_simpy, slow_customers), rounds=5)
     ciw, simpy = (slow_customers / seconds for seconds in slow)
-    yield "512 lanes, one thread, `mm1`", f"{ours / 1e6:.0f} M customers/s", ""
-    yield "against the bare numba loop", f"{bare / 1e6:.0f} M/s: {ours / bare:.2f} times", "at least 2"
-    yield "against Ciw", f"{ciw / 1e6:.3f} M/s: {ours / ciw:,.0f} times", "at least 4,000"
-    yield "against SimPy", f"{simpy / 1e6:.3f} M/s: {ours / simpy:,.0f} times", ""
+    yield "512 lanes of `mm1`, one thread", f"{ours / 1e6:.0f} M customers/s", ""
+    yield "over the bare loop", f"{ours / bare:.2f} times", "at least 2"
+    yield "over Ciw; SimPy", f"{ours / ciw:,.0f}; {ours / simpy:,.0f} times", "at least 4,000 over Ciw"
 
 
 def distributions() -> Iterator[Row]:
@@ -56,9 +55,10 @@ def distributions() -> Iterator[Row]:
     shapes = [g.Exponential(), g.Deterministic(), g.Erlang(8), g.Gamma(4), g.Hyperexponential(8), g.Lognormal(2)]
     shapes.append(g.Empirical(samples))
     exponential, *others = race(*(vector_steps(512, 50, interarrival=shape, service=shape) for shape in shapes))
-    for shape, seconds in zip(shapes[1:], others, strict=True):
-        share = exponential / seconds
-        yield f"`{type(shape).__name__}` on both sides", f"{share:.2f} of the exponential rate", "at least 1/3"
+    shares = (
+        f"{type(shape).__name__} {exponential / each:.2f}" for shape, each in zip(shapes[1:], others, strict=True)
+    )
+    yield "other shapes, over `mm1`", ", ".join(shares), "at least 1/3"
 
 
 def families(steps: int = 100) -> Iterator[Row]:
@@ -75,8 +75,8 @@ def families(steps: int = 100) -> Iterator[Row]:
 
     names = ("hidden-shapes", "hidden-demand")
     alone, *mixed = race(*map(stepper, ("mm1", *names)), rounds=5)
-    for name, seconds in zip(names, mixed, strict=True):
-        yield f"512 mixed lanes of `{name}`", f"{alone / seconds:.2f} of `mm1`'s rate", "at least 1/3"
+    shares = (f"`{name}` {alone / seconds:.2f}" for name, seconds in zip(names, mixed, strict=True))
+    yield "families, over `mm1`", ", ".join(shares), "at least 1/3"
 
 
 def threads() -> Iterator[Row]:
@@ -88,9 +88,9 @@ def threads() -> Iterator[Row]:
             vector_steps(4096, 100, threads=2),
             lambda: [half() for half in halves],
             lambda: list(pool.map(lambda half: half(), halves)),
-            rounds=31,
+            rounds=15,
         )
-    measured = f"{one / two:.2f} times one thread (two unrelated threads: {in_turn / together:.2f})"
+    measured = f"{one / two:.2f} times one (unrelated threads: {in_turn / together:.2f})"
     yield "two threads, 4,096 lanes", measured, "at least 0.95, and 90% of theirs"
 
 
@@ -107,16 +107,14 @@ def start_up() -> Iterator[Row]:
         launcher(f"{ours}, scenario='hidden-demand'", "[0, 0]"),
         rounds=5,
     )
-    what = "Python's start, import, `make` and first step"
-    for name, seconds in zip(("mm1", "clinic"), others, strict=False):
-        measured = f"{seconds:.2f} s against {cartpole:.2f} s: {seconds / cartpole:.1f} times"
-        yield f"{what} on `{name}`, against CartPole-v1", measured, "at most 3"
-    yield "the same on `hidden-demand`", f"{others[-1]:.2f} s", "under 2 s"
+    mm1, clinic, family = others
+    measured = f"`mm1` {mm1:.2f} s, `clinic` {clinic:.2f} s, `hidden-demand` {family:.2f} s, CartPole {cartpole:.2f} s"
+    yield "Python's start to first step", measured, "presets at most 3 times CartPole, the family under 2 s"
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
         launcher(ours, "[0, 0]", NUMBA_CACHE_DIR=cache)()
         cold = time.perf_counter() - start
-    yield "the same on `mm1`, when numba has yet to compile", f"{cold:.1f} s", "under 15 s"
+    yield "the same, compiling `mm1`", f"{cold:.1f} s", "under 15 s"
 
 
 def scaling() -> Iterator[Row]:
@@ -126,8 +124,8 @@ def scaling() -> Iterator[Row]:
         "cycle length": vector_steps(512, 50, cycle_length=10 * LENGTH),
     }
     base, *times = race(vector_steps(512, 50), *larger.values())
-    for what, seconds in zip(larger, times, strict=True):
-        yield f"10 times the {what}", f"{seconds / base:.1f} times the time", "at most 11"
+    ratios = "; ".join(f"{seconds / base:.1f}" for seconds in times)
+    yield f"10 times the {'; '.join(larger)}", f"{ratios} times the time", "at most 11"
 
 
 def memory() -> Iterator[Row]:
@@ -147,20 +145,21 @@ def memory() -> Iterator[Row]:
     vector_steps(64, 1)()
     stable, overloaded = sizes()[:, 0], np.divide(*sizes(demand=g.ConstantDemand(14)).T)
     ratio = stable[10_000:].max() / stable[1000:2000].max()
-    yield "10 times the cycles, stable", f"{ratio:.2f} times the memory", "flat"
+    yield "10 times the cycles", f"{ratio:.2f} times the memory", "flat"
     early, late = overloaded[1000:2000].max(), overloaded[10_000:].max()
     measured = f"{early:.2f}, then {late:.2f} bytes a waiting customer"
-    yield "10 times the cycles, in lasting overload", measured, "no growth"
+    yield "the same in overload", measured, "no growth"
 
 
 def solving() -> Iterator[Row]:
-    for scv in (10, 1000):
+    def seconds(scv: float) -> float:
         scenario = g.load_scenario("lnln", interarrival=g.Lognormal(scv), service=g.Lognormal(scv))
         with warnings.catch_warnings(action="ignore", category=g.AccuracyWarning):
             start = time.perf_counter()
             g.optimum(scenario)  # Only once, since its results are kept.
-            seconds = time.perf_counter() - start
-        yield f"`optimum`, lognormal on both sides with an SCV of {scv:,}", f"{seconds:.1f} s", ""
+        return time.perf_counter() - start
+
+    yield "`optimum`, lognormal SCVs of 10; 1,000", f"{seconds(10):.1f}; {seconds(1000):.1f} s", ""
 
 
 def rows() -> list[Row]:
