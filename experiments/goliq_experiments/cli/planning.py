@@ -31,7 +31,7 @@ def plan(
     log: Annotated[Path | None, Argument(help="A table with a row for each customer, event or interval.")] = None,
     arrivals: Annotated[
         str | None,
-        Option(metavar="N/TIME", help="In place of a log: a steady rate such as 200/h, with --service 3min."),
+        _what_if("N/TIME", "In place of a log: a steady rate such as 200/h, with --service 3min."),
     ] = None,
     left: Annotated[
         list[str] | None, _flag(COLUMNS, "COL=VALUE", "Marks those who gave up. [default: a wait and no service]")

@@ -17,7 +17,6 @@ from goliq_operations.planning.fit.customers import Customers
 from helpers import POOL, ROOT, assert_mean, goliq
 
 FIGURES = {"abandoned", "mean_wait", "service_level"}
-STORED = ROOT / "tests" / "stored" / "v2" / "plan"
 SHAPES_OF_ROSTER = {
     "daily": ("start,servers\n08:00,4\n13:30,6\n", [6, 4, 6, 6, 4, 6]),
     "weekly": ("Weekday;Start;Agents\nMon;8:00 AM;4\nMonday;1:30 PM;6,0\n1;08:00:00;5\n", [5, 4, 6, 6, 5, 5]),
@@ -77,17 +76,28 @@ def test_compare_takes_the_scenario(written):
     assert table["status"].tolist() == ["ok"]
 
 
-def test_a_stored_plan_is_a_roster_and_its_keys_are_still_written():
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_a_stored_plan_is_a_roster_and_its_keys_are_still_written(version):
     def keys(value):
         if isinstance(value, dict):
             return {(key, *rest) for key, each in value.items() for rest in keys(each)}
         return set().union(*map(keys, value)) or {()} if isinstance(value, list | tuple) else {()}
 
-    stored = json.loads((STORED / "plan.json").read_text())
-    result = planned(Centre().log(4), period="2h", servers=STORED / "plan.csv")
+    folder = ROOT / "tests" / "stored" / version / "plan"
+    stored = json.loads((folder / "plan.json").read_text())
+    result = planned(Centre().log(4), period="2h", servers=folder / "plan.csv")
     assert result.logged.servers.tolist() == [period["servers"] for period in stored["plan"]["periods"]]
     assert result.summary()["format_version"] == stored["format_version"]
     assert keys(stored) <= keys(result.summary())
+
+
+def test_the_help_has_an_example_and_every_flag_under_a_heading():
+    text = goliq("plan", "--help").stdout
+    sections = dict(re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", text, re.MULTILINE))
+    assert "goliq plan calls.csv" in text
+    for heading, flag in ("Target", "--floor"), ("Shifts", "--break"), ("Costs", "--wage"), ("Columns", "--wrap-up"):
+        assert f"  {flag} " in sections[heading]
+    assert len(re.findall("^  --", sections["Other options"], re.MULTILINE)) < 8
 
 
 def staffing_from(text, folder):
