@@ -20,9 +20,9 @@ _MOST_TRIALS = 6
 _ONLY_FOR_REPORTS = ("time", "abandoned", "staff", "day_shape")
 
 
-def read_log(log: Log, options: LogOptions, needs: Needs, marks: Mapping[str, Texts] | None = None) -> ServiceLog:
+def read_log(log: Log, options: LogOptions, needs: Needs) -> ServiceLog:
     """The customers of a log or of an event log. Every error is a ``ValueError`` that names the file."""
-    found = read_log_or_report(log, options, needs, marks)
+    found = read_log_or_report(log, options, needs)
     assert isinstance(found, ServiceLog)
     return found
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from goliq_operations.planning.calculator import calculate
-from helpers import goliq, python
+from helpers import ROOT, goliq, python
 
 
 def test_the_textbook_case_from_the_command_line_loads_nothing_heavy():
@@ -16,6 +16,8 @@ def test_the_textbook_case_from_the_command_line_loads_nothing_heavy():
         "assert not {'numba', 'pandas', 'pyarrow', 'matplotlib'} & sys.modules.keys()"
     )
     document = json.loads(printed)
+    released = json.loads((ROOT / "tests/stored/v3/calculator.json").read_text())
+    assert document.keys() >= released.keys() and document["levels"][0] == pytest.approx(released["levels"][0])
     levels = {level["servers"]: level for level in document["levels"]}
     assert (document["servers"], list(levels)) == (14, [12, 13, 14, 15, 16, 17])
     assert (levels[14]["service_level"], levels[14]["occupancy"]) == pytest.approx((0.88835, 10 / 14), abs=1e-5)

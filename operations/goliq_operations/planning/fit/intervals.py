@@ -132,7 +132,8 @@ def model_as_given(
     arrivals, work = (
         _by_period(report, sums, days.period, rows) for sums in (report.count, report.count * report.service)
     )
-    days = dataclasses.replace(days, seen=np.ones(days.seen.shape), notes=())
+    as_given = arrivals[(days.dates + FIRST_WEEKDAY) % rows]
+    days = dataclasses.replace(days, counts=as_given, seen=np.ones(as_given.shape), notes=())
     forecast = Forecast(arrivals, 0.0, 0.0, [(day,) for day in range(7)], days, [])
     if ":" in days.closings or assumed.while_closed:
         forecast = _with_closings(forecast, customers, assumed)
