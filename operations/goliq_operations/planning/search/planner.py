@@ -17,10 +17,10 @@ from goliq_operations.planning.search.rosters import (
     Unreachable,
     least_work,
     periods_affected,
+    periods_are_inseparable,
     periods_are_separate,
-    work_can_wait,
 )
-from goliq_operations.planning.search.sample import Sample
+from goliq_operations.planning.search.sample import FEWEST_CYCLES, Sample
 from goliq_operations.planning.search.schedule import Schedule, schedule_of
 from goliq_operations.planning.search.shifts.program import Limits, Needs, programs_for, refusal
 from goliq_operations.planning.search.shifts.rules import Kind, Rules
@@ -30,6 +30,7 @@ from goliq_operations.planning.search.targets import MARGIN, margin_for, targets
 
 CUSTOMERS = 3_000_000
 ROUGH = 0.1
+_FEWEST_ROUGH_CYCLES = 4
 _CURVE_SHARES = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 
 
@@ -51,8 +52,8 @@ class Planner:
     def sample(self, model: Model, size: float = 1.0) -> Sample:
         """New customers. ``size`` is a factor on the usual number."""
         steps = model.forecast.period // step_for(self.rules, model.forecast.period) if self.rules else 1
-        goal = self.goal
-        return Sample(model, goal.within, CUSTOMERS * self.effort * size, self.rng, goal.short_abandons, steps)
+        goal, cycles = self.goal, min(max(round(4 * size * FEWEST_CYCLES), _FEWEST_ROUGH_CYCLES), FEWEST_CYCLES)
+        return Sample(model, goal.within, CUSTOMERS * self.effort * size, self.rng, goal.short_abandons, steps, cycles)
 
     def by_weekday(self, model: Model) -> Model:
         """The model that a schedule belongs to. Shifts can need a week where one day was enough."""
@@ -78,7 +79,8 @@ class Planner:
         elif goal.over != "period":
             each_period = dataclasses.replace(goal, over="period")
             rough = dataclasses.replace(search, goal=each_period, sample=self.sample(planned, ROUGH * size))
-            centre = rough.first_guess() if work_can_wait(model, goal) else rough.bracket(rough.first_guess(), 0.5, 0)
+            centre = rough.first_guess()
+            centre = centre if periods_are_inseparable(model, goal) else rough.bracket(centre, 0.5, margin=0)
         limits = self._limits(timetable, planned)
         duties = ShiftSearch(search, timetable, limits, need, centre).best()
         if not self.rules:
@@ -168,8 +170,8 @@ class Planner:
             # more than a smooth roster that is enough.
             ceiling = search.smooth_roster(MARGIN)
             rough, search = (dataclasses.replace(each, most=ceiling) for each in (rough, search))
-        if work_can_wait(model, goal):
-            servers = ceiling
+        if periods_are_inseparable(model, goal):
+            servers = search.fewest = ceiling
         else:
             servers = rough.bracket(rough.first_guess(), first_step=0.5, margin=0)
             if search.load.max() > 100:  # The rough sample may then be out by several servers.

@@ -44,6 +44,11 @@ def periods_are_separate(model: Model, goal: Goal) -> bool:
     return not work_can_wait(model, goal) and periods_affected(model, goal)[1] <= 2
 
 
+def periods_are_inseparable(model: Model, goal: Goal) -> bool:
+    """Whether a server matters for so long that no change in service can be traced to one period."""
+    return max(time_in_service(model), goal.within) >= _WIDEST_STRIDE * model.forecast.period
+
+
 def in_open_periods(values: np.ndarray, is_open: np.ndarray) -> np.ndarray:
     """Move what falls in each closing evenly to the run of open periods that follows it."""
     moved, openings = values * is_open, {run[0]: run for run in runs(is_open)}

@@ -139,6 +139,7 @@ class Sample:
         within: The longest wait that is in time.
         short_abandons: Those who leave sooner than this are not offered.
         steps: Into how many equal parts a roster may divide each period.
+        fewest_cycles: A large centre gets these, however many customers they have.
     """
 
     def __init__(
@@ -149,11 +150,12 @@ class Sample:
         rng: np.random.Generator,
         short_abandons: float = 0.0,
         steps: int = 1,
+        fewest_cycles: int = FEWEST_CYCLES,
     ) -> None:
         forecast = model.forecast
         self.model, self.within, self._short_abandons, self._steps = model, within, short_abandons, steps
         wanted = customers / (forecast.arrivals.sum() + _CUSTOMERS_PER_PERIOD * forecast.arrivals.size)
-        self.cycles = max(FEWEST_CYCLES, round(wanted))
+        self.cycles = max(fewest_cycles, round(wanted))
 
         # Each day of the cycle gets one factor from each of as many equally likely slices as there are cycles.
         days = len(forecast.arrivals)
