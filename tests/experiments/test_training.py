@@ -68,6 +68,15 @@ def test_the_shipped_policy_adapts_to_members_that_it_never_met():
     assert trained.mean() + errors[0] < 0 < floor.mean() - errors[1]
 
 
+def test_the_shipped_policy_for_pools_loses_far_less_than_the_floor_on_members_that_it_never_met():
+    policy = SHIPPED["ppo-memory"].load("pool")
+    assert (policy.training["preset"], policy.training["seed"]) == ("hidden-pools-train", 0)
+    agents = TrainedPolicy("hidden-pools", 24, **policy.options()), NoLearning("hidden-pools", 24)
+    trained, floor = (play(agent, "hidden-pools", 240, samples=1).regret[:, -1] for agent in agents)
+    gains = floor / 2 - trained
+    assert gains.mean() > 3 * gains.std() / np.sqrt(24)
+
+
 def test_spsa_learns_in_a_pool_where_a_copy_that_cannot_move_does_not():
     agents = SPSA("erlang-a", 8), SPSA("erlang-a", 8, settings={"step": 1e-9}), RandomAgent("erlang-a", 8)
     learner, frozen, chance = (play(agent, "erlang-a", 300).regret[:, -1].mean() for agent in agents)

@@ -67,7 +67,7 @@ def test_in_hidden_each_agent_plays_the_families_that_it_fits():
     agents = {
         "goliq": "goliq",
         "erlang": "erlang-a",
-        "both": "spsa",
+        "both": "ppo-memory",
         "own": Policy(rule, trained_on="hidden-pools"),
     }
     assert players("hidden", agents) == {
