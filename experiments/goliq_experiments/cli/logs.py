@@ -41,7 +41,7 @@ def fit(
     show(as_json, document, "\n".join(lines), *asides)
 
 
-@reading_options(without=("wait", "hold", "drop_zeros", "drop_zero_services"))
+@reading_options(without=("wait", "drop_zeros", "drop_zero_services"))
 def advise(
     scenario: Scenario,
     state: Annotated[Path, Option(metavar="STATE.json", help="What the agent has learned; created if missing.")],

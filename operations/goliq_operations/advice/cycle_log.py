@@ -84,7 +84,7 @@ def read_cycle_log(path: Log, options: LogOptions) -> CycleLog:
     # Plain numbers stay as they are written, so that they follow on from the last log's.
     options = replace(options, service=options.service or "none", wait="none", time_unit=None)
     # Further work is not guessed, since the next service's start shows when the server was free.
-    options = replace(options, wrap_up=options.wrap_up or "none", hold="none")
+    options = replace(options, wrap_up=options.wrap_up or "none", hold=options.hold or "none")
     log = read_log(path, options, Needs(waits=True, optional=("start", "end", "service")))
     with naming(path):
         if log.arrival is None or log.start is None or log.end is None:

@@ -13,8 +13,7 @@ import pyarrow as pa
 from goliq_gym.support.files import PathLike, read_bytes
 from goliq_operations.tables.delimited import read_delimited
 from goliq_operations.tables.options import ReadOptions, Unsettled
-from goliq_operations.tables.texts import HEAD_ROWS, Block, Source, check_size, first_rows
-from goliq_operations.tables.workbooks import MAX_UNPACKED_BYTES, read_workbook
+from goliq_operations.tables.texts import HEAD_ROWS, MAX_UNPACKED_BYTES, Block, Source, check_size, first_rows
 
 MAX_FILE_BYTES = 500_000_000
 _FRAME = "the DataFrame"
@@ -54,8 +53,11 @@ def open_source(log: Log, options: ReadOptions) -> Source:
     content = read_bytes(log, MAX_FILE_BYTES)
     if content.startswith(b"PAR1") and b"\0" in content:
         return _read_parquet(content)
-    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    return read_workbook(content, options) if is_workbook else read_delimited(content, options)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from goliq_operations.tables.workbooks import read_workbook
+
+        return read_workbook(content, options)
+    return read_delimited(content, options)
 
 
 def _read_frame(frame: pd.DataFrame) -> Source:

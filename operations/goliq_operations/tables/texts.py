@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1000
+MAX_UNPACKED_BYTES = 2_000_000_000
 HEAD_ROWS = 200
 TEXT = pa.large_string()
 _TRIAL_CELLS = 100

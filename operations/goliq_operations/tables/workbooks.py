@@ -14,9 +14,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from goliq_operations.tables.header import has_known_names, holds_data
 from goliq_operations.tables.options import ReadOptions, Unsettled
-from goliq_operations.tables.texts import HEAD_ROWS, Block, Source, cell_text, check_size
+from goliq_operations.tables.texts import HEAD_ROWS, MAX_UNPACKED_BYTES, Block, Source, cell_text, check_size
 
-MAX_UNPACKED_BYTES = 2_000_000_000
 # A sheet is loaded as a full rectangle, at 32 bytes a cell. A large one must be mostly worth it.
 MAX_SHEET_CELLS, _SMALL_SHEET, _LEAST_FILLED = 50_000_000, 5_000_000, 0.02
 _CELLS_PER_BLOCK, _SCAN_BYTES, _LONGEST_TAG = 1_000_000, 1 << 22, 10_000

@@ -76,6 +76,11 @@ def test_a_dataframes_faults_and_advice(tmp_path):
     assert fit(FRAME, out=tmp_path / "shop.toml").backup is None
     cycle = pd.DataFrame({"arrival": [0, 0.6, 0.7], "start": [0, 0.6, 0.8], "end": [0.1, 0.8, None]})
     assert advise("mm1", tmp_path / "state.json", cycle).learned
+    services = [
+        advise("mm1", tmp_path / f"{wrap_up}.json", cycle.assign(end=[0.1, 0.7, None], acw=0.1), wrap_up=wrap_up)
+        for wrap_up in (None, "acw")
+    ]
+    assert services[1].statistics["utilisation"] == pytest.approx(2 * services[0].statistics["utilisation"])
 
 
 def test_parquet_that_is_damaged_or_too_large_is_refused(tmp_path, monkeypatch):

@@ -5,7 +5,6 @@ import functools
 import math
 
 import numpy as np
-from scipy import optimize
 
 from goliq_gym.pool.solver.erlang import steady_state
 from goliq_operations.logs.intervals import IntervalReport
@@ -106,6 +105,8 @@ def total_waits(report: IntervalReport) -> np.ndarray | None:
 
 def _answereds_share_of_waiting(report: IntervalReport, answered_wait: float) -> float:
     """By Erlang A, in a typical interval that has the report's leaving, and ``answered_wait`` for each arrival."""
+    from scipy import optimize
+
     rate = float(np.average(report.count / report.length, weights=report.count))
     service = float(np.average(report.service, weights=report.count))
     leaving, share = 1 - report.answered.sum() / report.count.sum(), 1.0
