@@ -54,7 +54,7 @@ class DynamicPolicy:
 def why_unsolvable(scenario: PoolScenario) -> str | None:
     """The reason that ``best_policy`` would refuse at once, if there is one. It solves nothing."""
     if not scenario.is_markov:
-        return "the best dynamic policy needs Poisson arrivals, exponential service and patience, and a day_cv of 0"
+        return "the best dynamic policy needs exponential service and patience, Poisson arrivals, and a day_cv of 0"
     if scenario.lead > 1:
         return "the best dynamic policy needs a lead of 0 or 1"
     width, trials = _first_width(scenario), scenario.periods * _orders(scenario) * _decisions(scenario)

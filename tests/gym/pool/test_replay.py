@@ -124,8 +124,8 @@ def test_without_waits_patience_is_drawn_and_with_none_nobody_leaves():
 
 
 def test_one_who_comes_on_the_edge_of_a_period_belongs_to_it():
-    customers = {"arrivals": 600 * np.arange(144), "services": [1] * 144, "per_unit": 3600}
-    fields = POOL_FIELDS | {"period": 1 / 6, "profile": [1] * 144, "periods_per_day": 144, "plan": (2, 4)}
+    customers = {"arrivals": 360 * np.arange(240), "services": [1] * 240, "per_unit": 3600}
+    fields = POOL_FIELDS | {"period": 0.1, "profile": [1] * 240, "periods_per_day": 240, "plan": (2, 4)}
     assert (episode(ReplayScenario(**fields, customers=customers), np.full(300, 2))[1].arrivals[1:] == 1).all()
 
 

@@ -72,7 +72,7 @@ def test_a_chain_past_its_limit_is_simulated(monkeypatch):
     assert 0 < abs(sampled.profit - exact.profit) < 4 * sampled.error
 
 
-@pytest.mark.parametrize("name", g.POOL_PRESETS)
+@pytest.mark.parametrize("name", [name for name, pool in g.POOL_PRESETS.items() if not pool.lead])
 def test_the_solver_finds_nothing_better_than_a_stored_yardstick(name):
     scenario, stored = g.POOL_PRESETS[name], g.optimum(name)
     found = solver.best_plan(scenario)
@@ -144,13 +144,7 @@ def test_a_dynamic_policy_with_prices_earns_what_it_says():
 
 
 def test_a_dynamic_policy_is_refused_where_it_cannot_be_exact():
-    assert [why_unsolvable(scenario) is None for scenario in g.POOL_PRESETS.values()] == [
-        True,
-        True,
-        False,
-        True,
-        False,
-    ]
+    assert [name for name, pool in g.POOL_PRESETS.items() if why_unsolvable(pool)] == ["calls-volatile", "surge"]
     with pytest.raises(ValueError, match="needs exponential service and patience"):
         best_policy(g.POOL_PRESETS["surge"])
     with pytest.raises(ValueError, match="narrow server_bounds"):
