@@ -100,16 +100,17 @@ def hidden_pools(family: str) -> dict[PoolScenario, PoolOptimum]:
 
 def stored_optimum(scenario: PoolScenario) -> PoolOptimum | None:
     """The best fixed plan of a preset or a shipped member that the scenario equals in all that bears on profit."""
-    key = _profit_key(scenario)
-    for name, best in _read(YARDSTICKS_FILE).items():
-        if _profit_key(POOL_PRESETS[name]) == key:
-            return _optimum(best)
     could_be_member = (scenario.wage, scenario.server_bounds) == (TOLD_POOL.wage, TOLD_POOL.server_bounds)
-    return _members().get(key) if could_be_member else None
+    return (_members() if could_be_member else _presets()).get(_profit_key(scenario))
 
 
 def _profit_key(scenario: PoolScenario) -> tuple[object, ...]:
     return tuple(getattr(scenario, field) for field in _BEARING_ON_PROFIT)
+
+
+@cache
+def _presets() -> dict[tuple[object, ...], PoolOptimum]:
+    return {_profit_key(POOL_PRESETS[name]): _optimum(best) for name, best in _read(YARDSTICKS_FILE).items()}
 
 
 @cache

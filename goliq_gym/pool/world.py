@@ -84,8 +84,10 @@ class PoolWorld(World[PoolScenario]):
     @cached_property
     def optimum(self) -> PoolOptimum:
         """The best fixed plan, whatever the scenario's own ``plan``. A lead costs a fixed plan nothing."""
+        if not self.has_function and (stored := stored_optimum(self.scenario)):
+            return stored
         solve = best_plan if self.has_function else remembered_best_plan
-        return stored_optimum(self.scenario) or solve(dataclasses.replace(self.scenario, plan=None, lead=0))
+        return solve(dataclasses.replace(self.scenario, plan=None, lead=0))
 
     @property
     def yardstick(self) -> Plan:
