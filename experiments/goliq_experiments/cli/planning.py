@@ -1,7 +1,5 @@
 """``goliq plan``."""
 
-import atexit
-import gc
 import re
 import sys
 from functools import partial
@@ -94,9 +92,6 @@ def plan(
     if log is None or arrivals is not None:
         return show_calculation(plan, settings | {"out": out}, as_json)
     del settings["arrivals"]
-    # Loading four large libraries sets off hundreds of collections that free nothing, and so does leaving.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     from goliq_operations.planning.report.text import plain_text
 
     out = out or default_folder("plan-" + re.sub(r"\W+", "-", log.stem)[:40], settings)

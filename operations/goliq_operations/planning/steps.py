@@ -221,7 +221,9 @@ def _report(
     if folder is not None:
         from goliq_operations.planning.report.files import write_report
 
-        comment = scenario_comment(result.fit.log, found.model, goal, request.demand, check.verdict, unit)
+        comment = scenario_comment(
+            result.fit.log, fit.customers.service_is_assumed, found.model, goal, request.demand, check.verdict, unit
+        )
         if problem := write_replay(
             folder / "replay.toml", result.scenario, fit.customers, fit.model, request.demand, unit
         ):

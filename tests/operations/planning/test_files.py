@@ -1,8 +1,10 @@
 """The command ``goliq plan``, the files that it writes, and the rosters that it reads."""
 
+import base64
 import html
 import json
 import re
+from xml.etree import ElementTree
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +16,7 @@ from call_logs import FLAGS, MONDAY, Centre, planned
 from goliq_experiments import compare
 from goliq_operations.planning.check.staffing import given_staffing
 from goliq_operations.planning.fit.customers import Customers
+from goliq_operations.planning.report.svg import Axis, Panel, Series, image
 from helpers import POOL, ROOT, assert_mean, goliq
 
 FIGURES = {"abandoned", "mean_wait", "service_level"}
@@ -128,3 +131,13 @@ def test_a_rosters_row_holds_until_the_next(shape, tmp_path):
 def test_a_roster_in_doubt_is_refused(text, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         staffing_from(text, tmp_path)
+
+
+def test_a_chart_puts_its_points_where_the_axes_say():
+    line = Series("<b>", np.array([0.0, 5, 7, 10, 11]), np.array([0, 1, np.nan, 2, 2]), "red")
+    address = image([Panel("", Axis(0, 10), Axis(0, 2), [line])], columns=1, height=100)
+    svg = ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
+    ticks = {text.text: float(text.get("x")) for text in svg.iterfind(".//{*}text")}
+    drawn = svg.findall(".//{*}path[@stroke='red']")[-1].get("d")
+    assert drawn == f"M0.0 100.0h0L{ticks['10'] / 2:.1f} 50.0M{ticks['10']:.1f} 0.0h0"
+    assert "<b>" in ticks

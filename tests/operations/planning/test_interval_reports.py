@@ -26,8 +26,8 @@ def report_of(calls, length="30min"):
     return pd.DataFrame(figures | {"ASA": table.answer.mean()}).rename_axis("Interval")
 
 
-def test_a_report_gives_the_plan_of_its_log_and_is_checked_by_its_staff():
-    result = quick_plan(report_of(CALLS).assign(Agents=10))
+def test_a_report_gives_the_plan_of_its_log_and_is_checked_by_its_staff(tmp_path):
+    result = quick_plan(report_of(CALLS).assign(Agents=10), out=tmp_path / "plan")
     from_log = quick_plan(CALLS, arrival="called", wait="queued", service="talked", unit="second")
     assert result.plan.server_hours == pytest.approx(from_log.plan.server_hours, rel=0.03)
     assert result.fit.patience["mean"] == pytest.approx(CENTRE.patience, rel=0.1)
@@ -35,9 +35,9 @@ def test_a_report_gives_the_plan_of_its_log_and_is_checked_by_its_staff():
     assert (result.check.verdict, result.logged.server_hours, result.backtest.held) == ("fits", 100, True)
 
 
-def test_the_check_fails_on_wrong_staff_and_is_not_made_without_any(tmp_path):
+def test_the_check_fails_on_wrong_staff_and_is_not_made_without_any():
     assert quick_plan(report_of(CALLS), servers=12, period="1h").check.verdict == "does not fit"
-    result = quick_plan(report_of(CALLS, "1h"), period="20min", out=tmp_path / "plan")
+    result = quick_plan(report_of(CALLS, "1h"), period="20min")
     assert (result.check.verdict, result.logged) == ("unchecked", None)
     assert "--staff" in plain_text(result)
     assert sum(period.arrivals for period in result.plan.periods) == pytest.approx(len(CALLS) / 14, rel=0.02)

@@ -1,168 +1,130 @@
-"""The report's charts, each as an image inside the page.
+"""The report's charts, each as an image inside the page."""
 
-They have fixed margins and are saved as SVG: an automatic layout and a raster took a third of the command's time.
-"""
-
-import base64
-import io
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from goliq_operations.planning.fit.forecast import Forecast
 from goliq_operations.planning.fit.model import Model
-from goliq_operations.planning.formatting import HOUR, MINUTE, duration, time_of_day, weekday_names
+from goliq_operations.planning.fit.weekdays import Group
+from goliq_operations.planning.formatting import HOUR, MINUTE, duration, percent, time_of_day, weekday_names
+from goliq_operations.planning.report.svg import Axis, Panel, Series, image, round_step
 from goliq_operations.planning.result import Plan
-from goliq_output.figures import COLOURS, styled
 
-_PLAN, _ERLANG, _LOGGED = COLOURS[0], COLOURS[1], "#444444"
-_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND = 8.6, 0.7, 0.2, 0.28, 0.3, 0.22  # Inches.
-_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "goliq", "axes.titley": 1.0}
+_PLAN, _ERLANG, _LOGGED = "#0072b2", "#d55e00", "#444444"
 
 
 def draw_charts(result: Plan, model: Model) -> dict[str, str]:
     """Data URLs by the chart's name. There is no check chart where nobody waited."""
-    with styled(), matplotlib.rc_context(_SVG):
-        figures = {
-            "roster": _roster(result, model),
-            "curve": _curve(result),
-            "arrivals": _arrivals(model),
-            "durations": _durations(model),
-        }
-        if result.check.days and result.check.observed.mean_wait > 0 and result.check.model.mean_wait >= 0:
-            figures["check"] = _check(result)
-        return {name: _address(figure) for name, figure in figures.items()}
+    charts = {
+        "roster": _roster(result, model.forecast),
+        "curve": _curve(result),
+        "arrivals": _arrivals(model.forecast),
+        "durations": _durations(model),
+    }
+    if result.check.days and result.check.observed.mean_wait > 0 and result.check.model.mean_wait >= 0:
+        charts["check"] = _check(result)
+    return charts
 
 
-def _address(figure: Figure) -> str:
-    figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _grid(count: int, columns: int, height: float, legend: bool = False) -> tuple[Figure, list[Axes]]:
-    """Panels of this height in inches, with room for a ``legend`` above them all, or else for a label below."""
-    rows, width = math.ceil(count / columns), _WIDTH / columns
-    figure = Figure(figsize=(_WIDTH, rows * (height + _ABOVE + _BELOW) + _LEGEND))
-    panels = []
-    for row, column in (divmod(place, columns) for place in range(count)):
-        bottom = (rows - 1 - row) * (height + _ABOVE + _BELOW) + _BELOW + _LEGEND * (not legend)
-        box = np.array([[column * width + _LEFT, bottom], [width - _LEFT - _RIGHT, height]]) / figure.get_size_inches()
-        panels.append(panel := figure.add_axes(tuple(box.ravel())))
-        panel.locator_params(nbins=5)
-    return figure, panels
-
-
-def _panels(model: Model, height: float) -> tuple[Figure, list[tuple[Axes, tuple[int, ...], int]]]:
-    """A panel for each kind of day, with its weekdays and the row of the cycle that stands for them."""
-    forecast = model.forecast
+def _by_kind_of_day(forecast: Forecast, height: int, draw: Callable[[Group], tuple[Axis, list[Series]]]) -> str:
+    """A panel for each group of weekdays, over the hours in which anyone comes."""
     groups = sorted(forecast.groups)
     columns = 1 if len(groups) <= 3 else 2
-    figure, axes = _grid(len(groups), columns, height * (1.5 if len(groups) == 1 else 1), legend=True)
-    used = np.flatnonzero(forecast.arrivals.any(axis=0)) * forecast.period / HOUR
+    in_use = forecast.arrivals + forecast.is_open.reshape(forecast.arrivals.shape)
+    used = np.flatnonzero(in_use.any(axis=0)) * forecast.period / HOUR
     start, end = math.floor(used[0]), math.ceil(used[-1] + forecast.period / HOUR)
-    for panel, group in zip(axes, groups, strict=True):
-        panel.set_title(weekday_names(group), loc="left", fontweight="bold")
-        panel.set_xlim(start, end)
-        panel.set_xticks(np.arange(start, end + 1, math.ceil((end - start) * columns / 12)))
-        panel.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: time_of_day(hour * HOUR)))
-        panel.grid(axis="y", alpha=0.3)
-    return figure, [(panel, group, group[0] * forecast.weekly) for panel, group in zip(axes, groups, strict=True)]
+    clock = Axis(start, end, "", lambda hour: time_of_day(hour * HOUR), math.ceil((end - start) * columns / 12))
+    panels = [Panel(weekday_names(group), clock, *draw(group)) for group in groups]
+    return image(panels, columns, height * (3 if len(groups) == 1 else 2) // 2)
 
 
-def _legend(figure: Figure, panel: Axes) -> None:
-    figure.legend(*panel.get_legend_handles_labels(), loc="upper right", ncols=3)
+def _shares(low: float, high: float, label: str = "") -> Axis:
+    return Axis(low, high, label, lambda share: percent(share, 0 if high - low > 0.06 else 1))
 
 
-def _roster(result: Plan, model: Model) -> Figure:
-    shape = model.forecast.arrivals.shape
-    figure, panels = _panels(model, 1.35)
-    edges = np.arange(shape[1] + 1) * result.period / HOUR
-    best, erlang = (roster.servers.reshape(shape) for roster in (result.plan, result.erlang_c))
-    logged = result.logged.servers.reshape(shape) if result.logged else np.zeros(shape)
-    for panel, group, row in panels:
-        panel.stairs(best[row], edges, fill=True, color=_PLAN, alpha=0.45, label="This plan")
-        panel.stairs(erlang[row], edges, color=_ERLANG, linewidth=1.2, label="Erlang C")
-        if result.logged:
-            usual = logged[list(group) if len(logged) > 1 else [0]].mean(axis=0)
-            panel.stairs(usual, edges, color=_LOGGED, linestyle=":", linewidth=1.3, label="Logged staffing")
-        panel.set(ylabel="servers", ylim=(0, 1.08 * max(best.max(), erlang.max(), logged.max())))
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    _legend(figure, panels[0][0])
-    return figure
+def _roster(result: Plan, forecast: Forecast) -> str:
+    edges = np.repeat(np.arange(forecast.arrivals.shape[1] + 1) * forecast.period / HOUR, 2)
+    styles = [
+        (result.plan, partial(Series, "This plan", colour=_PLAN, kind="area", opacity=0.45)),
+        (result.erlang_c, partial(Series, "Erlang C", colour=_ERLANG, size=1.5)),
+        (result.logged, partial(Series, "Logged staffing", colour=_LOGGED, size=1.5, dashes="1 4")),
+    ]
+    drawn = [(roster.servers.reshape(forecast.arrivals.shape), style) for roster, style in styles if roster]
+    top = 1.08 * max(servers.max() for servers, _ in drawn)
+
+    def draw(group: Group) -> tuple[Axis, list[Series]]:
+        rows = list(group) if forecast.weekly else [0]
+        steps = [style(edges, np.pad(np.repeat(each[rows].mean(axis=0), 2), 1)) for each, style in drawn]
+        return Axis(0, top, "servers", step=max(1, round_step(top))), steps
+
+    return _by_kind_of_day(forecast, 130, draw)
 
 
-def _arrivals(model: Model) -> Figure:
-    forecast, days = model.forecast, model.forecast.days
-    figure, panels = _panels(model, 1.05)
-    middles = (np.arange(forecast.arrivals.shape[1]) + 0.5) * forecast.period / HOUR
-    for panel, group, row in panels:
-        rows = np.isin(days.weekdays, group)
+def _arrivals(forecast: Forecast) -> str:
+    days, middles = forecast.days, (np.arange(forecast.arrivals.shape[1]) + 0.5) * forecast.period / HOUR
+
+    def draw(group: Group) -> tuple[Axis, list[Series]]:
+        rows, expected = np.isin(days.weekdays, group), forecast.arrivals[group[0] * forecast.weekly]
         means = (days.counts * (days.seen > 0))[rows].sum(axis=0) / np.maximum(days.seen[rows].sum(axis=0), 0.1)
-        panel.plot(middles, np.where(means > 0, means, np.nan), ".", color=_LOGGED, label="Mean over the whole log")
-        expected = np.where(forecast.arrivals[row] > 0, forecast.arrivals[row], np.nan)
-        panel.plot(middles, expected, color=_PLAN, marker="_" if middles.size < 24 else "", label="Forecast")
-        panel.set(ylabel=f"in {duration(forecast.period)}", ylim=(0, None))
-    _legend(figure, panels[0][0])
-    return figure
+        return Axis(0, 1.08 * max(means.max(), expected.max()) or 1, f"in {duration(forecast.period)}"), [
+            Series("Mean over the whole log", middles, np.where(means > 0, means, np.nan), _LOGGED, "dots", 5),
+            Series("Forecast", middles, np.where(expected > 0, expected, np.nan), _PLAN),
+        ]
+
+    return _by_kind_of_day(forecast, 100, draw)
 
 
-def _curve(result: Plan) -> Figure:
-    figure, (panel,) = _grid(1, 1, 2.5)
-    points = sorted((point.server_hours, point.service_level) for point in result.curve)
-    panel.plot(*zip(*points, strict=True), color=_PLAN, alpha=0.6, marker=".", label="Plans for other targets")
-    for roster, label, colour, marker in (
-        (result.plan, "This plan", _PLAN, "o"),
-        (result.erlang_c, "Erlang C", _ERLANG, "s"),
-        (result.logged, "Logged staffing", _LOGGED, "^"),
+def _curve(result: Plan) -> str:
+    hours, levels = np.array(sorted((point.server_hours, point.service_level) for point in result.curve)).T
+    series = [Series("Plans for other targets", hours, levels, _PLAN, opacity=0.6)]
+    for roster, label, colour, kind, size in (
+        (result.erlang_c, "Erlang C", _ERLANG, "squares", 13),
+        (result.logged, "Logged staffing", _LOGGED, "squares", 8),
+        (result.plan, "This plan", _PLAN, "dots", 10),
     ):
-        if roster is None:
-            continue
-        style = {"markersize": 7} if roster is result.plan else {"markersize": 11, "fillstyle": "none", "mew": 1.5}
-        panel.plot(roster.server_hours, roster.service_level, marker, color=colour, label=label, **style)
-    panel.set(xlabel=f"server-hours a {result.cycle}", ylabel=f"answered within {duration(result.goal.within)}")
-    panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    panel.grid(alpha=0.3)
-    panel.legend(loc="lower right")
-    return figure
+        if roster:
+            x, y = np.array([[roster.server_hours], [roster.service_level]])
+            series.append(Series(label, x, y, colour, kind, size))
+    hours, levels = np.hstack([(each.x, each.y) for each in series])
+    across = Axis(0.95 * hours.min(), 1.03 * hours.max(), f"server-hours a {result.cycle}")
+    up = _shares(max(0, levels.min() - 0.05), 1, f"answered within {duration(result.goal.within)}")
+    return image([Panel("", across, up, series)], 1, 240)
 
 
-def _check(result: Plan) -> Figure:
+def _check(result: Plan) -> str:
     """A point for each day: on the diagonal, the model and the log agree."""
     titles = {"abandoned": "Left unserved (%)", "mean_wait": "Mean wait (s)", "service_level": "Answered in time (%)"}
     if not (result.check.observed.abandoned or result.check.model.abandoned):
         del titles["abandoned"]
-    figure, panels = _grid(len(titles), len(titles), 2.1)
-    for panel, (name, title) in zip(panels, titles.items(), strict=True):
+    panels = []
+    for name, title in titles.items():
         pairs = np.array([(getattr(day.observed, name), getattr(day.model, name)) for day in result.check.days])
         pairs *= 1 if name == "mean_wait" else 100
-        top = 1.08 * pairs.max() or 1
-        panel.plot([0, top], [0, top], color="#999999", linewidth=1)
-        panel.plot(*pairs.T, "o", color=_PLAN, alpha=0.7, markersize=4, clip_on=False)
-        panel.set(title=title, xlabel="log", ylabel="model", xlim=(0, top), ylim=(0, top))
-    return figure
+        if np.isnan(pairs.sum(axis=1)).all():
+            continue  # An interval report may lack this figure.
+        top = 1.08 * np.nan_to_num(pairs).max() or 1
+        diagonal = Series("", np.array([0, top]), np.array([0, top]), "#999999", size=1)
+        days = Series("", pairs[:, 0], pairs[:, 1], _PLAN, "dots", 6, opacity=0.8)
+        panels.append(Panel(title, Axis(0, top, "log"), Axis(0, top, "model"), [diagonal, days]))
+    return image(panels, len(panels), 200)
 
 
-def _durations(model: Model) -> Figure:
-    patience = model.patience
-    measured = patience.source == "kaplan-meier"
-    figure, panels = _grid(1 + measured, 1 + measured, 1.7)
-    longer = 1 - (np.arange(model.services.size) + 0.5) / model.services.size
-    panels[0].plot(model.services / MINUTE, longer, color=_PLAN)
-    panels[0].set(title="Services that last longer than", xlim=(0, np.quantile(model.services, 0.99) / MINUTE))
-    if measured:
-        staying = 1 - (np.arange(patience.table.size) + 0.5) / patience.table.size
-        known = patience.table <= patience.tail_from
-        panels[1].plot(patience.table[known] / MINUTE, staying[known], color=_PLAN, label="measured")
-        panels[1].plot(patience.table[~known] / MINUTE, staying[~known], "--", color=_PLAN, label="assumed")
-        panels[1].set(
-            title="Customers who would wait longer than", xlim=(0, np.quantile(patience.table, 0.9) / MINUTE or 1)
-        )
-        panels[1].legend(loc="upper right")
-    for panel in panels:
-        panel.set(xlabel="minutes", ylim=(0, 1.02))
-        panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return figure
+def _durations(model: Model) -> str:
+    def longer(table: np.ndarray) -> np.ndarray:
+        return 1 - (np.arange(table.size) + 0.5) / table.size
+
+    def panel(title: str, end: float, series: list[Series]) -> Panel:
+        return Panel(title, Axis(0, end or 1, "minutes"), _shares(0, 1), series)
+
+    services, patience = model.services / MINUTE, model.patience.table / MINUTE
+    curve = Series("", services, longer(services), _PLAN)
+    panels = [panel("Services that last longer than", np.quantile(services, 0.99), [curve])]
+    if model.patience.source == "kaplan-meier":
+        known = model.patience.table <= model.patience.tail_from
+        measured = Series("measured", patience[known], longer(patience)[known], _PLAN)
+        assumed = Series("assumed", patience[~known], longer(patience)[~known], _PLAN, dashes="5 5")
+        panels.append(panel("Customers who would wait longer than", np.quantile(patience, 0.9), [measured, assumed]))
+    return image(panels, len(panels), 165)

@@ -12,7 +12,6 @@ from goliq_operations.planning.check import verdict as check
 from goliq_operations.planning.fit.model import Model
 from goliq_operations.planning.report import shifts, text
 from goliq_operations.planning.report.charts import draw_charts
-from goliq_operations.planning.report.timeline import draw_timelines
 from goliq_operations.planning.result import Plan
 from goliq_operations.planning.search.evaluation import Period
 from goliq_output.csv_files import write_csv
@@ -24,11 +23,14 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
     write_csv(folder / "plan.csv", _roster_table(result))
     write_atomically(folder / "plan.json", to_json(result.summary()) + "\n")
     save_scenario(result.scenario, folder / "scenario.toml", scenario_comment)
-    if result.shifts:
+    timelines = []
+    if result.shifts:  # Their libraries are slow to load.
+        from goliq_operations.planning.report.timeline import draw_timelines
         from goliq_operations.planning.report.workbook import write_workbook
 
         write_csv(folder / "shifts.csv", pd.DataFrame(shifts.shifts_table(result)))
         write_workbook(result, folder / "plan.xlsx")
+        timelines = draw_timelines(result, model)
     write_page(
         Path(__file__).with_name("plan.html"),
         folder / "report.html",
@@ -43,7 +45,7 @@ def write_report(result: Plan, model: Model, scenario_comment: str, folder: Path
             if not is_open.any()
         ],
         last_shift_stays=model.forecast.last_shift_stays,
-        timelines=draw_timelines(result, model),
+        timelines=timelines,
         shifts=shifts,
         text=text,
         formatting=formatting,

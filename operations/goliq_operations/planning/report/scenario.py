@@ -92,13 +92,16 @@ def _simplifications(model: Model) -> list[str]:
     return paragraphs
 
 
-def scenario_comment(log_name: str, model: Model, goal: Goal, demand: float, verdict: str, unit: str) -> str:
+def scenario_comment(
+    log_name: str, service_is_assumed: bool, model: Model, goal: Goal, demand: float, verdict: str, unit: str
+) -> str:
     """The head of scenario.toml: which of its values are measured, and which assumed."""
     forecast, patience, costs = model.forecast, model.patience, goal.costs
+    services = ". GIVEN: mean_service. ASSUMED: its shape." if service_is_assumed else ", service and mean_service."
     paragraphs = [
         f"Written by goliq plan from {log_name}. The unit of time is the {unit}; samples are shapes, scaled to their "
         f"means. The profile starts at 00:00{' on Monday' * forecast.weekly}. The check against the log: {verdict}.",
-        f"MEASURED: demand and profile{f' (times {demand:g}, as asked)' * (demand != 1)}, service and mean_service. "
+        f"MEASURED: demand and profile{f' (times {demand:g}, as asked)' * (demand != 1)}{services} "
         f"day_cv joins the variation between days ({forecast.day_cv:.3f}) and within a day ({forecast.period_cv:.3f}).",
         *_simplifications(model),
         {
