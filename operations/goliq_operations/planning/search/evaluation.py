@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -123,7 +124,9 @@ def evaluate_roster(roster: np.ndarray | Schedule, sample: Sample, goal: Goal, s
         )
         for place, (day, time) in enumerate(np.ndindex(forecast.arrivals.shape))
     ]
-    short = failing(tally, targets_of(goal), margin=-_Z) & forecast.is_open
+    # Of very many periods, some would seem short by chance alone.
+    doubt = max(_Z, NormalDist().inv_cdf(1 - 1 / (np.unique(tally.like[forecast.is_open]).size + 1)))
+    short = failing(tally, targets_of(goal), margin=-doubt) & forecast.is_open
     return Roster(
         server_hours=hours,
         rostered_hours=rostered_hours,
@@ -138,7 +141,7 @@ def evaluate_roster(roster: np.ndarray | Schedule, sample: Sample, goal: Goal, s
         worst_service_level=float(np.nanmin([period.service_level for period in periods])),
         periods_short=int(np.sum(short)),
         periods=periods,
-        missed=where_missed(tally, goal, forecast, margin=-_Z),
+        missed=where_missed(tally, goal, forecast, margin=-doubt),
         paid_hours=schedule.paid_hours or rostered_hours,
     )
 

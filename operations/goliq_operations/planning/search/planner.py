@@ -26,7 +26,7 @@ from goliq_operations.planning.search.shifts.program import Limits, Needs, progr
 from goliq_operations.planning.search.shifts.rules import Kind, Rules
 from goliq_operations.planning.search.shifts.search import ShiftSearch
 from goliq_operations.planning.search.shifts.timetable import Duties, Timetable, by_weekday, step_for
-from goliq_operations.planning.search.targets import MARGIN, margin_for, targets_of
+from goliq_operations.planning.search.targets import margin_for, targets_of
 
 CUSTOMERS = 3_000_000
 ROUGH = 0.1
@@ -122,8 +122,7 @@ class Planner:
             tally = sample.play(schedule.servers)
             self.played()
             # Its periods get the benefit of the doubt, so that the plan's saving is not overstated.
-            margins = {target: 0 if target.over == "period" else margin_for(target) for target in targets_of(goal)}
-            if all(target.excess(tally, margin).max() <= 0 for target, margin in margins.items()):
+            if all(target.excess(tally, margin_for(target, 0)).max() <= 0 for target in targets_of(goal)):
                 high, enough[percent / 100] = percent, schedule
             else:
                 low = percent
@@ -168,18 +167,18 @@ class Planner:
         if not periods_are_separate(model, goal):
             # Many servers for one period would empty a long line, and go on serving it unpaid. So none may have
             # more than a smooth roster that is enough.
-            ceiling = search.smooth_roster(MARGIN)
+            ceiling = search.smooth_roster(search.margin)
             rough, search = (dataclasses.replace(each, most=ceiling) for each in (rough, search))
         if periods_are_inseparable(model, goal):
             servers = search.fewest = ceiling
         else:
             servers = rough.bracket(rough.first_guess(), first_step=0.5, margin=0)
-            if search.load.max() > 100:  # The rough sample may then be out by several servers.
-                servers = search.bracket(servers, first_step=0.1, margin=MARGIN)
+            if search.is_large:  # The rough sample may then be out by several servers.
+                servers = search.bracket(servers, first_step=0.1, margin=search.margin)
         # The rough sample shows about what a server does, which spares most trials on the large one.
         least_cost = rough.cost_of_one_fewer(servers) / 2 if periods_are_separate(model, goal) else 0.0
         try:
-            servers = search.fewest_hours(servers, MARGIN, least_cost)
+            servers = search.fewest_hours(servers, search.margin, least_cost)
         except Unreachable as error:
             day, place = divmod(error.place, model.forecast.arrivals.shape[1])
             when = f"on {WEEKDAYS[day]} " * model.forecast.weekly + f"at {time_of_day(place * model.forecast.period)}"

@@ -16,6 +16,9 @@ _WIDEST_STRIDE = 12
 _BRACKETING_ROUNDS = 14
 _IMPROVING_ROUNDS = 12
 _HALVINGS = 30
+# Standard errors to spare in each period, so that other customers than those searched on meet the target too. Where
+# the load is large, whole servers leave nothing over.
+_MARGIN, _MARGIN_IF_LARGE, _LARGE_LOAD = 1.5, 2.5, 100
 _SLACK_FOR_A_BACKLOG = 1.02  # With less, a backlog drifts for longer than any sample lasts.
 
 
@@ -93,6 +96,8 @@ class PeriodSearch:
         self.targets = [target for target in targets_of(goal) if target.over == "period"]
         self.is_open, self.same_roster = model.forecast.is_open, model.forecast.twins
         self.load = self.pooled(_load(model, goal)) / self.pooled(np.ones(self.is_open.size)) / self.presence
+        self.is_large = self.load.max() > _LARGE_LOAD
+        self.margin = _MARGIN_IF_LARGE if self.is_large else _MARGIN
         self.before, after = periods_affected(model, goal)
         self.per_day, self.stride = model.forecast.arrivals.shape[1], self.before + 1 + after
         # A service outlasts its shift. Without this floor a jagged roster would get that work for nothing.

@@ -11,8 +11,7 @@ from goliq_operations.planning.formatting import WEEKDAYS, time_of_day, weekday_
 from goliq_operations.planning.goal import Goal
 from goliq_operations.planning.search.sample import Tally
 
-# Standard errors to spare, so that other customers than those searched on meet the target too. A day's are small.
-MARGIN, _MARGIN_OVER_A_SPAN = 1.5, 3.0
+_MARGIN_OVER_A_SPAN = 3.0  # A day's standard errors are small, so it can afford more of them.
 
 
 class Target(NamedTuple):
@@ -48,9 +47,9 @@ def targets_of(goal: Goal) -> list[Target]:
     return [Target(figure, most, over) for figure, most, over in limits if most]
 
 
-def margin_for(target: Target) -> float:
+def margin_for(target: Target, for_periods: float) -> float:
     """The standard errors by which a search must meet it."""
-    return MARGIN if target.over == "period" else _MARGIN_OVER_A_SPAN
+    return for_periods if target.over == "period" else _MARGIN_OVER_A_SPAN
 
 
 def failing(tally: Tally, targets: Iterable[Target], margin: float) -> np.ndarray:

@@ -103,6 +103,8 @@ class ShiftSearch:
     def _cheapest(self, program: Program, needs: Needs) -> Duties:
         """Of the cheapest shifts that meet the needs, those that take few people and serve well."""
         duties = program.solve(dataclasses.replace(needs, value=None) if needs.gains else Needs(needs.people))
+        if duties is not None and self._is_large(program, duties):
+            return duties
         if duties is not None:
             needs = dataclasses.replace(needs, per_shift=_PER_SHIFT)
             return program.solve(needs, cost_weight=0, most_cost=program.cost(duties)) or duties
@@ -120,7 +122,7 @@ class ShiftSearch:
             own_periods, plays = self._periods_of(program), self._plays(len(programs))
             for _ in range(0 if self._given_up[own_periods].any() else _MOST_CUTS):
                 own = program.own(trial.duties)
-                if self._limits.costs.min() < _SMALLEST_CUT * program.cost(own):
+                if self._is_large(program, own):
                     break
                 needs = Needs(self._need, self._levels, self._value, self._gains_asked(trial, 1.0))
                 most = program.cost(own) - self._limits.costs.min() / 100
@@ -255,7 +257,11 @@ class ShiftSearch:
         excess = np.zeros((len(self._targets), below.size))
         for row, target in enumerate(self._targets):
             size = target.ratio(tally)[1].mean(axis=0).ravel() * self._scale(target)
-            excess[row] = target.excess(tally, margin_for(target)) * size * (in_doubt | (row in self._spanning))
+            excess[row] = (
+                target.excess(tally, margin_for(target, self._periods.margin))
+                * size
+                * (in_doubt | (row in self._spanning))
+            )
         return _Trial(duties, people, self._worth(tally), excess)
 
     def _worth(self, tally: Tally) -> np.ndarray:
@@ -286,6 +292,10 @@ class ShiftSearch:
 
     def _meets(self, trial: _Trial) -> bool:
         return self._shortfall(trial) == 0
+
+    def _is_large(self, program: Program, duties: Duties) -> bool:
+        """Whether one shift is too small a part to be worth another search."""
+        return bool(self._limits.costs.min() < _SMALLEST_CUT * program.cost(duties))
 
     def _periods_of(self, program: Program) -> np.ndarray:
         return np.repeat(np.isin(self._timetable.first_of_group, program.days), self._periods.per_day)
