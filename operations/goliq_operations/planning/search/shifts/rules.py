@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import reprlib
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -127,7 +128,7 @@ def _kind(table: Any, number: int) -> Kind:
         table = _table(table, _KIND_KEYS, "key")
         length = _time(_text(table, "length"), "length")
         name = " ".join(_text(table, "name").split()) if "name" in table else _usual_name(length)
-        if not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
+        if not 0 < len(name) <= _LONGEST_NAME or any(unicodedata.category(char) == "Cc" for char in name):
             raise ValueError(f"name must have 1 to {_LONGEST_NAME} printable characters")
         weekdays = frozenset(day for text in _list(table, "weekdays") for day in _weekdays(text))
         kind = Kind(
