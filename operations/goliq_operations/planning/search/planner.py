@@ -59,6 +59,15 @@ class Planner:
         """The model that a schedule belongs to. Shifts can need a week where one day was enough."""
         return by_weekday(model, self.rules) if self.rules else model
 
+    def for_other_cycle(self, model: Model, asked_for: Model) -> "Planner":
+        """A cap on hours was given for the day or week of one model, and must fit that of another."""
+        own, asked = (self.by_weekday(each).forecast for each in (model, asked_for))
+        if self.goal.max_hours is None or own.cycle == asked.cycle:
+            return self
+        days, asked_days = (each.arrivals.any(axis=1).sum() for each in (own, asked))
+        goal = dataclasses.replace(self.goal, max_hours=float(self.goal.max_hours * days / asked_days))
+        return dataclasses.replace(self, goal=goal)
+
     def best_schedule(self, model: Model, size: float = 1.0) -> Schedule:
         """The plan for ``by_weekday(model)``: each period's need first, and from there the shifts or the hours."""
         goal, planned = self.goal, self.by_weekday(model)
@@ -79,8 +88,7 @@ class Planner:
         elif goal.over != "period":
             each_period = dataclasses.replace(goal, over="period")
             rough = dataclasses.replace(search, goal=each_period, sample=self.sample(planned, ROUGH * size))
-            centre = rough.first_guess()
-            centre = centre if periods_are_inseparable(model, goal) else rough.bracket(centre, 0.5, margin=0)
+            centre = rough.quick_roster(rough.first_guess(), first_step=0.5)
         limits = self._limits(timetable, planned)
         duties = ShiftSearch(search, timetable, limits, need, centre).best()
         if not self.rules:
@@ -134,10 +142,7 @@ class Planner:
         servers = None
         for share in _CURVE_SHARES:
             search = PeriodSearch(sample, Goal(share, self.goal.within), self.most, self.played)
-            if periods_are_separate(model, search.goal):
-                servers = search.bracket(search.first_guess() if servers is None else servers, 0.25, margin=0)
-            else:
-                servers = search.smooth_roster(margin=0)
+            servers = search.quick_roster(search.first_guess() if servers is None else servers, first_step=0.25)
             rosters[share] = search.with_all_work_staffed(servers)
         return rosters
 

@@ -152,6 +152,12 @@ class PeriodSearch:
                 break
         return servers
 
+    def quick_roster(self, servers: np.ndarray, first_step: float) -> np.ndarray:
+        """About what each period needs, with no margin."""
+        if periods_are_separate(self.sample.model, self.goal):
+            return self.bracket(servers, first_step, margin=0)
+        return self.smooth_roster(margin=0)
+
     def cost_of_one_fewer(self, servers: np.ndarray) -> np.ndarray:
         """For each target and period, how much nearer it comes to being missed with a server fewer everywhere."""
         return self._excess(self._allowed(servers - 1), 0) - self._excess(servers, 0)

@@ -90,6 +90,12 @@ def test_too_few_hours_give_the_best_service_and_say_where_it_is_missed(exact):
     assert fresh(planner(max_hours=500), MODEL).server_hours < 70
 
 
+def test_a_weeks_cap_on_hours_is_shared_out_where_the_earlier_days_give_a_plan_for_one_day():
+    week = known_model(OFFICE, weekend=OFFICE)
+    assert planner(max_hours=350).for_other_cycle(MODEL, week).goal.max_hours == 50
+    assert planner(max_hours=50).for_other_cycle(week, MODEL).goal.max_hours == 350
+
+
 def test_too_few_servers_are_an_error_unless_the_best_effort_is_asked_for():
     with pytest.raises(ValueError, match=r"cannot be met at 10:00 with 6 servers.*--best-effort"):
         planner(most=6).best_schedule(MODEL)
