@@ -4,6 +4,7 @@ import atexit
 import functools
 import gc
 import inspect
+import os
 import shlex
 import sys
 from collections.abc import Callable, Mapping
@@ -54,6 +55,7 @@ def _as_command(command: Command) -> Command:
         # Loading large libraries sets off hundreds of collections that free nothing, and so does leaving.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # NumPy can then use what Arrow has freed.
         try:
             command(*arguments, **keywords)
         except ValueError as error:
