@@ -82,9 +82,9 @@ def test_the_promise_holds_in_a_plain_simulation_of_the_true_system(office):
 
 def test_a_steady_queue_gets_the_textbooks_answer():
     """100 calls in half an hour, of 3 minutes each: 14 agents answer 88.8% within 20 s, and 13 answer 79.6%."""
-    result = planned(
-        Centre(dict.fromkeys(range(24), 200), agents=14, patience=np.inf).log(14), target="85%/20s", period="2h"
-    )
+    log = Centre(dict.fromkeys(range(24), 200), agents=14, patience=np.inf).log(14)
+    # With less effort a period's error is over a point, and the margin for it buys a fifteenth agent by chance.
+    result = planned(log, target="85%/20s", period="2h", effort=0.3)
     assert set(result.erlang_c.servers) == set(result.plan.servers) == {14}
     assert result.plan.service_level == pytest.approx(0.888, abs=0.02)
     assert result.plan.abandoned == 0

@@ -68,6 +68,7 @@ def run_backtest(
         # A planner knows the calendar, so what the whole log shows to be a holiday is one here too.
         known = dataclasses.replace(days, seen=whole_model.forecast.days.seen)
         model = fit_model(earlier, known.only(slice(split)), assumed)
+        planner = planner.for_other_cycle(model, whole_model)
         schedule, model = planner.best_schedule(model, _SIZE), planner.by_weekday(model)
     except ValueError as error:
         return f"on the earlier days alone, {error}"
