@@ -3,12 +3,12 @@
 tomli-w gives each number a line of its own, and tomlkit gives them all one line and takes a minute to read them.
 """
 
+import functools
 import json
 import re
 import tomllib
+from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 _LONG_LIST = re.compile(r"( = \[\n)([-+\d.einfa, \n]{1000,}),\n\]")
 _ROW = 8
@@ -59,15 +59,14 @@ def _inline(value: Any) -> str:
     if isinstance(value, list) and value and isinstance(value[0], list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     if isinstance(value, list) and len(value) > _ROW:
-        texts = _reprs(value)
-        rows = (", ".join(texts[start : start + _ROW]) for start in range(0, len(texts), _ROW))
-        return "[\n  " + ",\n  ".join(rows) + ",\n]"
+        return "[\n  " + ",\n  ".join(_rows(value)) + ",\n]"
     return json.dumps(value) if isinstance(value, str | bool) else repr(value)
 
 
-def _reprs(values: list[float]) -> list[str]:
-    """Sorted samples repeat, and writing a float out is slow."""
-    numbers = np.array(values)
-    firsts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1]))
-    texts = np.array([repr(values[first]) for first in firsts.tolist()], object)
-    return texts.repeat(np.diff(firsts, append=len(values))).tolist()
+def _rows(values: list[float]) -> Iterator[str]:
+    """Sorted samples repeat, often for whole rows, and writing a float out is slow."""
+    written, previous, text = functools.lru_cache(maxsize=1)(repr), None, ""
+    for start in range(0, len(values), _ROW):
+        if (row := values[start : start + _ROW]) != previous:
+            previous, text = row, ", ".join(map(written, row))
+        yield text
