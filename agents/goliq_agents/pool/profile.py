@@ -3,7 +3,6 @@
 Arrays have a row for each run. An exposure counts open periods, each weighted by the demand that its price kept.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +28,17 @@ def count_log_likelihood(count: np.ndarray, expected: np.ndarray, variance: np.n
     return gammaln(count + shape) - gammaln(shape) + xlogy(count, odds) - (count + shape) * np.log1p(odds)
 
 
-def estimate_profile(counts: np.ndarray, exposures: np.ndarray, days: int) -> Estimate:
-    """The rate in each period of a profile that is made of this many equally long days."""
-    batch = max(_CELLS_AT_ONCE // counts.shape[1], 1)
-    estimator = _one_day if days == 1 else partial(_several_days, days=days)
-    parts = [estimator(counts[run : run + batch], exposures[run : run + batch]) for run in range(0, len(counts), batch)]
-    return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+def estimate_profile(counts: np.ndarray, exposures: np.ndarray, days: int) -> tuple[Estimate, Estimate]:
+    """The rate in each period of a profile that is made of this many equally long days.
+
+    In the first estimate all days have one shape, and in the second each has its own.
+    """
+    batch, both = max(_CELLS_AT_ONCE // counts.shape[1], 1), np.empty((2, 2, *counts.shape))
+    for first in range(0, len(counts), batch):
+        runs = slice(first, first + batch)
+        seen = counts[runs], exposures[runs]
+        both[:, :, runs] = _one_day(*seen) if days == 1 else _several_days(*seen, days)
+    return Estimate(*both[0]), Estimate(*both[1])
 
 
 def _one_day(counts: np.ndarray, exposures: np.ndarray) -> Estimate:
@@ -44,7 +48,7 @@ def _one_day(counts: np.ndarray, exposures: np.ndarray) -> Estimate:
     return _shrink(counts, exposures, [overall, *_neighbours(counts, exposures, overall.mean)])
 
 
-def _several_days(counts: np.ndarray, exposures: np.ndarray, days: int) -> Estimate:
+def _several_days(counts: np.ndarray, exposures: np.ndarray, days: int) -> tuple[Estimate, Estimate]:
     """Each day has a size of its own, and may share its shape with the others."""
     runs = len(counts)
     day_counts, day_exposures = counts.reshape(runs, days, -1), exposures.reshape(runs, days, -1)
@@ -59,12 +63,13 @@ def _several_days(counts: np.ndarray, exposures: np.ndarray, days: int) -> Estim
     guesses = [
         overall,
         _pooled(other_counts, other_sized, overall.mean),
-        _pooled(other_counts + _around(other_counts, 1), other_sized + _around(other_sized, 1), overall.mean),
+        _pooled(other_counts + around(other_counts, 1), other_sized + around(other_sized, 1), overall.mean),
         *_neighbours(counts, sized, overall.mean)[:3],
     ]
     own = _shrink(counts, sized, guesses)
     mean, variance = (np.where(exposures > 0, *pair) for pair in zip(own, usual, strict=True))
-    return Estimate(mean * np.repeat(sizes, day_counts.shape[2], axis=1), variance)
+    sizes = np.repeat(sizes, day_counts.shape[2], axis=1)
+    return Estimate(usual.mean * sizes, usual.variance), Estimate(mean * sizes, variance)
 
 
 def _overall(counts: np.ndarray, exposures: np.ndarray) -> Estimate:
@@ -75,19 +80,19 @@ def _overall(counts: np.ndarray, exposures: np.ndarray) -> Estimate:
 
 def _pooled(counts: np.ndarray, exposures: np.ndarray, overall: np.ndarray) -> Estimate:
     """Half a customer at the overall rate keeps it defined where nothing was seen."""
-    return Estimate((counts + 0.5) / (exposures + 0.5 / overall), 1.0 / (counts + 0.5))
+    return Estimate((counts + 0.5) / (np.maximum(exposures, 0.0) + 0.5 / overall), 1.0 / (counts + 0.5))
 
 
-def _around(values: np.ndarray, radius: int) -> np.ndarray:
+def around(values: np.ndarray, radius: int) -> np.ndarray:
     """The sum over this many periods on either side, around the clock, without the period itself."""
-    sums = np.cumsum(np.pad(values, ((0, 0), (radius + 1, radius)), mode="wrap"), axis=1)
-    return np.maximum(sums[:, 2 * radius + 1 :] - sums[:, : -2 * radius - 1] - values, 0.0)
+    sums = np.cumsum(values.take(np.arange(-radius - 1, values.shape[1] + radius), axis=1, mode="wrap"), axis=1)
+    return sums[:, 2 * radius + 1 :] - sums[:, : -2 * radius - 1] - values
 
 
 def _neighbours(counts: np.ndarray, exposures: np.ndarray, overall: np.ndarray) -> list[Estimate]:
     """Guesses from ever wider windows. A window flattens a peak, and the next wider one shows by how much."""
     radii = [2**power for power in range((counts.shape[1] - 1).bit_length() - 1)]
-    windows = [_pooled(_around(counts, radius), _around(exposures, radius), overall) for radius in radii]
+    windows = [_pooled(around(counts, radius), around(exposures, radius), overall) for radius in radii]
     guesses = windows[:1]
     for radius, near, wide in zip(radii, windows, windows[1:], strict=False):
         flattening = (radius + 1) / (3 * radius)

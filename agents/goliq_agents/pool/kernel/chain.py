@@ -6,16 +6,13 @@
 import math
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
-from goliq_agents.pool.kernel.layout import RATES, STAGES, Costs, PriceList, Scratch
+from goliq_agents.pool.kernel.layout import NORMAL_POINTS, NORMAL_WEIGHTS, RATES, STAGES, Costs, Scratch
 from goliq_gym.kernel.jit import helper
 
 _CORE_NODES = 28
 _WIDENING = 1.4
 _OVERTIME_LAYERS = 4
-_NORMAL_POINTS, _NORMAL_WEIGHTS = hermegauss(RATES)
-_NORMAL_WEIGHTS /= _NORMAL_WEIGHTS.sum()
 
 # k implicit steps give the exact value after an Erlang time of k phases. These weights mix such times into one with the
 # first moments of a fixed time, so the work does not grow with the number of events in a period.
@@ -68,9 +65,9 @@ def jump_rates(births: float, deaths: float, below: float, above: float) -> tupl
 
 
 @helper
-def locate(nodes: np.ndarray, count: int, number: float) -> tuple[int, float]:
-    """The interval that holds a number, and how far along it that is."""
-    index = 0
+def locate(nodes: np.ndarray, first: int, count: int, number: float) -> tuple[int, float]:
+    """The interval that holds a number, from the ``first`` on, and how far along it that is."""
+    index = first
     while index < count - 2 and nodes[index + 1] <= number:
         index += 1
     return index, (number - nodes[index]) / (nodes[index + 1] - nodes[index])
@@ -83,17 +80,17 @@ def unqueued_mean(start: float, rate: float, service: float, time: float) -> flo
 
 
 @helper
-def best_place(price_list: PriceList, cost: float) -> int:
+def best_place(prices: np.ndarray, best: np.ndarray, cost: float) -> int:
     """The place of the most profitable price, if each customer costs this much."""
-    share = cost / price_list.prices[-1] if price_list.prices[-1] > 0 else 0.0
-    return price_list.best[int(min(max(share, 0.0), 1.0) * (len(price_list.best) - 1) + 0.5)]
+    share = cost / prices[-1] if prices[-1] > 0 else 0.0
+    return best[int(min(max(share, 0.0), 1.0) * (len(best) - 1) + 0.5)]
 
 
 @helper
 def cost_to_go(
     now: np.record,
     costs: Costs,
-    price_list: PriceList,
+    prices: np.ndarray,
     lengths: np.ndarray,
     rates: np.ndarray,
     work: Scratch,
@@ -115,14 +112,14 @@ def cost_to_go(
             below = number - nodes[node - 1] if node else 0.0
             above = nodes[node + 1] - number if node < count - 1 else 0.0
             serving_pays = (now.service - now.leaving) * slope + waiting_cost >= costs.wage
-            busy = min(number, now.most if serving_pays else now.fewest)
+            busy = min(number, costs.most if serving_pays else costs.fewest)
             if above:
                 slope = (value[node + 1] - value[node]) / above
-            place = best_place(price_list, slope)
-            births = rates[stretch] * price_list.shares[place]
+            place = best_place(prices, work.best, slope)
+            births = rates[stretch] * work.shares[place]
             up, down = jump_rates(births, busy * now.service + (number - busy) * now.leaving, below, above)
-            cost = costs.wage * max(busy, now.fewest) + waiting_cost * (number - busy)
-            cost -= births * price_list.prices[place]
+            cost = costs.wage * max(busy, costs.fewest) + waiting_cost * (number - busy)
+            cost -= births * prices[place]
             pivot = 1.0 / (1.0 + length * (up + down * (1.0 - last_carried)))
             carried[node] = last_carried = length * up * pivot
             solved[node] = last_solved = (value[node] + length * (cost + down * last_solved)) * pivot
@@ -135,26 +132,35 @@ def cost_to_go(
 
 @helper
 def period_cost(
-    now: np.record, costs: Costs, work: Scratch, count: int, servers: int, price: float, rate: float
+    now: np.record,
+    costs: Costs,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    work: Scratch,
+    count: int,
+    servers: int,
+    price: float,
+    rate: float,
 ) -> float:
     """Wages, overtime, waiting and leaving, less revenue, plus ``work.ahead`` at the period's end.
 
-    It is averaged over the arrival rates that the forecast allows. The chain's state leaves out those in overtime.
-    They are layers on top of it, in which no service starts, and which end as they finish.
+    It is averaged over the arrival rates that the forecast allows, and over the ``starts``. The chain's state leaves
+    out those in overtime. They are layers on top of it, in which no service starts, and which end as they finish.
     """
     nodes, stages, step = work.nodes, work.stages, _STEP * now.length
     for point in range(RATES):
-        work.rates[point] = rate * math.exp(now.spread * (_NORMAL_POINTS[point] - 0.5 * now.spread))
+        work.rates[point] = rate * math.exp(now.spread * (NORMAL_POINTS[point] - 0.5 * now.spread))
     arrivals = rate * now.length
-    refund = now.refund + (price - now.refund) * arrivals / max(arrivals + now.waiting, 1e-300)
+    refund = now.refund + (price - now.refund) * arrivals / max(arrivals + max(now.present - now.busy, 0.0), 1e-300)
     waiting_cost = costs.holding + now.leaving * (refund + costs.abandonment)
     excess = max(now.busy - servers, 0.0)
-    layers = int(min(excess, _OVERTIME_LAYERS))
+    layers = int(min(np.ceil(excess), _OVERTIME_LAYERS))
+    width = excess / layers if layers else 1.0
+    total = (costs.wage * servers - price * rate) * now.length
     first, extra, ending = 0, 0.0, 0.0
     for layer in range(layers + 1):
         if layer:
-            first = locate(nodes, count, servers)[0]
-            width = excess / layers
+            first = locate(nodes, first, count, float(servers))[0]
             extra = width * (layer - 0.5) + 0.5
             ending = now.service * (servers + extra) / width
         for node in range(first, count):
@@ -165,8 +171,7 @@ def period_cost(
             work.running[node] = step * (waiting_cost * waiting + costs.overtime * extra)
             last = work.ahead[node]
             if layer:
-                index, along = locate(nodes[node - 1 if node else 0 :], count - max(node - 1, 0), nodes[node] + extra)
-                index += max(node - 1, 0)
+                index, along = locate(nodes, max(node - 1, 0), count, nodes[node] + extra)
                 last = work.ahead[index] + along * (work.ahead[index + 1] - work.ahead[index])
             for point in range(RATES):
                 up, down = jump_rates(work.rates[point], deaths, below, above)
@@ -177,12 +182,18 @@ def period_cost(
                 work.down[node, point] = step * down * pivot
                 stages[0, node, point] = last
         _solve_stages(work, first, count, step * ending)
-    index, along = locate(nodes, count, now.busy - excess + now.waiting)
-    total = (costs.wage * servers - price * rate) * now.length
-    for stage in range(STAGES):
+        index = first
         for point in range(RATES):
-            value = (1.0 - along) * stages[stage + 1, index, point] + along * stages[stage + 1, index + 1, point]
-            total += _STAGE_WEIGHTS[stage] * _NORMAL_WEIGHTS[point] * value
+            for case in range(len(weights)):
+                overtime = max(min(starts[point, case], now.busy) - servers, 0.0)
+                # A start whose overtime lies between two layers is shared between them.
+                weight = weights[case] * NORMAL_WEIGHTS[point] * (1.0 - abs(overtime / width - layer))
+                if weight > 0:
+                    number = starts[point, case] - overtime
+                    index, along = locate(nodes, index if nodes[index] <= number else first, count, number)
+                    for stage in range(STAGES):
+                        low, high = stages[stage + 1, index, point], stages[stage + 1, index + 1, point]
+                        total += weight * _STAGE_WEIGHTS[stage] * (low + along * (high - low))
     return total
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from goliq_agents.pool.kernel.chain import best_place, cost_to_go, lay_nodes, locate, period_cost, unqueued_mean
-from goliq_agents.pool.kernel.layout import Costs, PriceList, Scratch
+from goliq_agents.pool.kernel.layout import COARSE, Costs, PriceList, Scratch, Starts
 from goliq_gym.kernel.jit import entry_point, helper
 
 _DONE = -1
@@ -14,8 +14,10 @@ _DONE = -1
 @entry_point
 def choose(
     situations: np.ndarray,
+    starts: Starts,
     costs: Costs,
     price_list: PriceList,
+    corrections: np.ndarray,
     lengths: np.ndarray,
     outlooks: np.ndarray,
     work: Scratch,
@@ -23,27 +25,30 @@ def choose(
 ) -> None:
     """Write each run's servers and place in the price list into ``out``.
 
-    ``outlooks`` has each run's arrival rates at the lowest price, in stretches of these ``lengths`` after the period.
+    ``corrections`` has each run's factors on the told shares. ``outlooks`` has its arrival rates at a share of 1, in
+    stretches of these ``lengths`` after the period.
     """
+    prices = price_list.prices
     for run in range(len(situations)):
         now = situations[run]
-        count, spacing, typical = _lay_out(now, costs, price_list, outlooks[run], work.nodes)
-        cost_to_go(now, costs, price_list, lengths, outlooks[run], work, count)
-        node = locate(work.nodes, count, typical)[0]
+        _tabulate_prices(price_list, corrections[run], work.shares, work.envelope, work.best)
+        count, spacing, typical = _lay_out(now, costs, prices, outlooks[run], work)
+        cost_to_go(now, costs, prices, lengths, outlooks[run], work, count)
+        node = locate(work.nodes, 0, count, typical)[0]
         customer_cost = (work.ahead[node + 1] - work.ahead[node]) / (work.nodes[node + 1] - work.nodes[node])
-        place = min(best_place(price_list, customer_cost), now.dearest)
-        price_step = _price_step(price_list.shares, place, now.rate * min(now.length, 1.0 / now.service))
+        place = min(max(best_place(prices, work.best, customer_cost), now.cheapest), now.dearest)
+        price_step = _price_step(work.shares, place, now.rate * min(now.length, 1.0 / now.service))
         servers, tried, least = min(max(int(typical + 0.5), now.fewest), now.most), 0, np.inf
         while servers != _DONE:
             trial, trials = place, 0
             while trial != _DONE:
-                rate = now.rate * price_list.shares[trial]
+                rate = now.rate * work.shares[trial]
                 work.price_trials[trials, 0] = trial
                 work.price_trials[trials, 1] = period_cost(
-                    now, costs, work, count, servers, price_list.prices[trial], rate
+                    now, costs, starts.numbers[run], starts.weights, work, count, servers, prices[trial], rate
                 )
                 trials += 1
-                trial, found, cost = _next_trial(work.price_trials, trials, 0, now.dearest, price_step)
+                trial, found, cost = _next_trial(work.price_trials, trials, now.cheapest, now.dearest, price_step)
             work.server_trials[tried, 0], work.server_trials[tried, 1] = servers, cost
             if tried == 0 or cost < least:
                 least, place = cost, int(found + 0.5)
@@ -53,24 +58,61 @@ def choose(
 
 
 @helper
+def _tabulate_prices(
+    price_list: PriceList, correction: np.ndarray, shares: np.ndarray, envelope: np.ndarray, best: np.ndarray
+) -> None:
+    """Fill ``shares`` and ``best``.
+
+    A price's profit is a line in the cost of a customer. ``envelope`` lists the highest lines, each with the cost
+    from which it is the highest.
+    """
+    prices, lines = price_list.prices, 0
+    for place in range(len(prices)):
+        knot = int(price_list.knots[place])
+        along = price_list.knots[place] - knot
+        shares[place] = price_list.told[place] * (correction[knot] + along * (correction[knot + 1] - correction[knot]))
+    for place in range(0, len(prices), COARSE):
+        start = -np.inf
+        while lines:
+            rival = int(envelope[lines - 1, 0])
+            lost = shares[rival] - shares[place]
+            if lost > 0:
+                start = prices[rival] - (prices[place] - prices[rival]) * shares[place] / lost
+                if start > envelope[lines - 1, 1]:
+                    break
+            start, lines = -np.inf, lines - 1
+        envelope[lines, 0], envelope[lines, 1] = place, start
+        lines += 1
+    step = prices[-1] / max(len(best) - 1, 1)
+    for index in range(len(best) - 1, -1, -1):
+        while lines > 1 and envelope[lines - 1, 1] >= index * step:
+            lines -= 1
+        best[index] = int(envelope[lines - 1, 0])
+
+
+@helper
 def _lay_out(
-    now: np.record, costs: Costs, price_list: PriceList, outlook: np.ndarray, nodes: np.ndarray
+    now: np.record, costs: Costs, prices: np.ndarray, outlook: np.ndarray, work: Scratch
 ) -> tuple[int, int, float]:
     """Lay the nodes densely where the period will be spent. Returns their count and spacing, and likely servers."""
-    present = now.busy + now.waiting
-    rate = now.rate * price_list.shares[best_place(price_list, costs.wage / now.service)]
+    present, shares = now.present, work.shares
+    rate = (
+        now.rate * shares[min(max(best_place(prices, work.best, costs.wage / now.service), now.cheapest), now.dearest)]
+    )
     # Servers that must be paid anyway make a customer cheaper, and a lower price fills them.
-    rate = max(rate, min(now.rate * price_list.shares[price_list.best[0]], now.fewest * now.service))
+    rate = max(rate, min(now.rate * shares[work.best[0]], now.fewest * now.service))
     early = min(unqueued_mean(present, rate, now.service, 0.1 * now.length), now.most)
     late = min(unqueued_mean(present, rate, now.service, now.length), now.most)
     memory = -math.expm1(-now.service * now.length) / now.service
-    deviation = math.sqrt((rate + now.service * late) * memory * 0.5 + (now.spread * rate * memory) ** 2)
+    deviation = math.sqrt(
+        (rate + now.service * late) * memory * 0.5 + (now.spread * rate * memory) ** 2 + now.deviation**2
+    )
     peak = now.rate
     for later in outlook:
         peak = max(peak, later)
-    top = 4.0 * (max(present, peak / now.service) + now.rate * now.length) + 20.0
+    top = 4.0 * (max(present, peak * shares[0] / now.service) + now.rate * shares[0] * now.length) + 20.0
     count, spacing = lay_nodes(
-        nodes, min(early, late) - 2.0 * deviation - 2.0, max(early, late) + 2.5 * deviation + 2.0, top
+        work.nodes, min(early, late) - 2.0 * deviation - 2.0, max(early, late) + 2.5 * deviation + 2.0, top
     )
     return count, spacing, (early + 2.0 * late) / 3.0 + 0.5 * deviation
 

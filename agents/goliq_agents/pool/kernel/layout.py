@@ -1,57 +1,66 @@
 """What the compiled planner is given."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 MAX_NODES = 128
 MAX_TRIALS = 64
 STAGES = 6
 RATES = 4
-_PRICES = 1025
+COARSE = 4  # Later periods, and the first guess for this one, use only every so-manyth price.
+# The doubt in a forecast is averaged over these points of a normal distribution.
+NORMAL_POINTS, NORMAL_WEIGHTS = hermegauss(RATES)
+NORMAL_WEIGHTS /= NORMAL_WEIGHTS.sum()
 
 # One run's state and beliefs.
 SITUATION = np.dtype(
     [
-        ("busy", float),
-        ("waiting", float),
+        ("present", float),  # The mean number in the system when the period starts,
+        ("deviation", float),  # its standard deviation, which is 0 unless the period lies ahead,
+        ("busy", float),  # and the most of them who are in service.
         ("rate", float),  # The arrivals to expect at the lowest price.
         ("spread", float),  # The standard deviation of that forecast's logarithm.
         ("service", float),  # The rate at which one service ends.
         ("leaving", float),  # The rate at which one waiting customer leaves.
         ("refund", float),  # The price that those waiting have paid.
         ("length", float),  # The periods for which the decision is held.
-        ("fewest", np.int64),  # The bounds on the servers.
+        ("fewest", np.int64),  # The servers that may be chosen for this period,
         ("most", np.int64),
-        ("dearest", np.int64),  # The highest place in the price list that may be chosen.
+        ("cheapest", np.int64),  # and the places in the price list.
+        ("dearest", np.int64),
     ]
 )
 
 
 class Costs(NamedTuple):
-    """Of a server, a server past the roster and a waiting customer, for one period; and of one who leaves."""
+    """Of a server, a server past the roster and a waiting customer, for one period; and of one who leaves.
+
+    The bounds on the servers are those of all later periods.
+    """
 
     wage: float
     overtime: float
     holding: float
     abandonment: float
+    fewest: float
+    most: float
 
 
 class PriceList(NamedTuple):
-    """Evenly spaced prices, and the share of the lowest price's demand that each keeps."""
+    """Evenly spaced prices, and the share of the lowest price's demand that each is told to keep."""
 
     prices: np.ndarray
-    shares: np.ndarray
-    best: np.ndarray  # The most profitable place for evenly spaced costs of a customer, from 0 to the highest price.
+    told: np.ndarray
+    knots: np.ndarray  # Where each price lies among the knots at which a run corrects those shares.
 
 
-def new_price_list(bounds: tuple[float, float], response: Sequence[float]) -> PriceList:
-    """From the shares of demand at evenly spaced prices between the bounds."""
-    prices = np.linspace(*bounds, _PRICES if bounds[1] > bounds[0] else 1)
-    shares = np.interp(prices, np.linspace(*bounds, len(response)), response)
-    best = [np.argmax((prices - cost) * shares) for cost in np.linspace(0.0, bounds[1], len(prices))]
-    return PriceList(prices, shares, np.array(best, np.int64))
+class Starts(NamedTuple):
+    """The numbers in the system with which the period may start, by run, point of the forecast and case."""
+
+    numbers: np.ndarray
+    weights: np.ndarray  # Of the cases.
 
 
 class Scratch(NamedTuple):
@@ -67,9 +76,12 @@ class Scratch(NamedTuple):
     rates: np.ndarray
     server_trials: np.ndarray
     price_trials: np.ndarray
+    shares: np.ndarray  # The run's own response, at each price.
+    best: np.ndarray  # The most profitable place for evenly spaced costs of a customer, from 0 to the highest price.
+    envelope: np.ndarray
 
 
-def new_scratch() -> Scratch:
+def new_scratch(prices: int) -> Scratch:
     """Enough for the largest chain and the longest search."""
     return Scratch(
         nodes=np.zeros(MAX_NODES),
@@ -82,4 +94,7 @@ def new_scratch() -> Scratch:
         rates=np.zeros(RATES),
         server_trials=np.zeros((MAX_TRIALS, 2)),
         price_trials=np.zeros((MAX_TRIALS, 2)),
+        shares=np.zeros(prices),
+        best=np.zeros(prices // COARSE + 1, np.int64),
+        envelope=np.zeros((prices // COARSE + 1, 2)),
     )
