@@ -43,6 +43,10 @@ def savings(log: Path, flags: list[str]) -> None:
                 print(f"| {target} | {title} | {roster['paid_hours']:g} | {figures} | {'; '.join(roster['missed'])} |")
         saving = 1 - result["plan"]["paid_hours"] / result["erlang_c"]["paid_hours"]
         print(f"| {target} | {saving:.1%} fewer paid hours than Erlang C's cover, in {seconds} |", flush=True)
+    from known_models import cheapest_cover
+
+    days = np.reshape([period["servers"] for period in planned(log, *flags)[0]["plan"]["periods"]], (-1, 48))
+    print(f"| in every period | the plan without shifts, each day covered | {sum(map(cheapest_cover, days))} |")
 
 
 def write_large_log(path: Path) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy import optimize
 
 import goliq_gym as g
 from goliq_operations.planning.fit.days import count_days
@@ -46,3 +47,13 @@ def exact_valuer(model, within=20.0, costs=None):
         return g.evaluate_plan(scenario, np.asarray(servers)[last_shift])
 
     return value
+
+
+def cheapest_cover(need):
+    """The paid hours of 8 h and 4 h shifts for a repeated day of half hours, by a plain integer program."""
+    shapes = [np.arange(8), *(np.delete(np.arange(16), pause) for pause in range(6, 10))]
+    covers = [np.isin(np.arange(48), (start + shape) % 48) for shape in shapes for start in range(48)]
+    hours = [4] * 48 + [8] * 192
+    inside = [not (cover & (need == 0)).any() for cover in covers]
+    bounds, enough = optimize.Bounds(0, 1000 * np.array(inside)), optimize.LinearConstraint(np.transpose(covers), need)
+    return round(optimize.milp(hours, constraints=enough, integrality=1, bounds=bounds).fun)

@@ -123,14 +123,15 @@ class Planner:
         if goal.share is None or not (self.rules or goal.over != "period"):
             return None
         sample, usual = self.sample(model, self._search_size(model, 1.0)), min(max(round(100 * goal.share), 1), 99)
-        low, high, enough = 0, 100, {}
+        # Its periods get the benefit of the doubt, so that the plan's saving is not overstated.
+        search = self._period_search(sample)
+        low, high, enough, margin = 0, 100, {}, -search.margin * search.is_large
         while high - low > 1:
             percent = usual if (low, high) == (0, 100) else (low + high) // 2
             schedule = self.erlang_c(model, dataclasses.replace(goal, share=percent / 100, floor=None))
             tally = sample.play(schedule.servers)
             self.played()
-            # Its periods get the benefit of the doubt, so that the plan's saving is not overstated.
-            if all(target.excess(tally, margin_for(target, 0)).max() <= 0 for target in targets_of(goal)):
+            if all(target.excess(tally, margin_for(target, margin)).max() <= 0 for target in targets_of(goal)):
                 high, enough[percent / 100] = percent, schedule
             else:
                 low = percent

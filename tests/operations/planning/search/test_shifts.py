@@ -5,13 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 from call_logs import OFFICE
 from goliq_operations.planning.goal import Costs
 from goliq_operations.planning.search.erlang_c import erlang_c_roster
 from goliq_operations.planning.search.evaluation import evaluate_roster
-from known_models import exact_valuer, known_model, planner
+from known_models import cheapest_cover, exact_valuer, known_model, planner
 
 STORED = Path(__file__).parents[3] / "stored" / "v3" / "shifts.toml"
 MODEL = known_model(OFFICE, period=1800)
@@ -99,16 +98,6 @@ def test_the_quick_shifts_keep_their_breaks_and_hours_and_beat_the_cover_of_erla
         value = exact(schedule.servers)
         assert value.service_level > 0.8
         assert np.min(value.by_period["service_level"][16:36]) > 0.59
-
-
-def cheapest_cover(need):
-    """By 8 h and 4 h shifts round the clock, with a variable for each start and place of the break."""
-    shapes = [np.arange(8), *(np.delete(np.arange(16), pause) for pause in range(6, 10))]
-    covers = [np.isin(np.arange(48), (start + shape) % 48) for shape in shapes for start in range(48)]
-    hours = [4] * 48 + [8] * 192
-    inside = [not (cover & (need == 0)).any() for cover in covers]
-    bounds, enough = optimize.Bounds(0, 1000 * np.array(inside)), optimize.LinearConstraint(np.transpose(covers), need)
-    return round(optimize.milp(hours, constraints=enough, integrality=1, bounds=bounds).fun)
 
 
 def test_erlang_c_gets_the_cheapest_cover_and_a_target_for_each_period_never_costs_more_than_covering_its_plan():
