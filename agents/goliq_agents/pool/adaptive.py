@@ -76,9 +76,8 @@ class PoolAdaptive(Agent, form_of=GOLiQAdaptive):
 
     def _service_rate(self) -> np.ndarray:
         """Services still under way count with their time so far."""
-        return np.maximum(self.completions.events, 1.0) / np.where(
-            self.completions.time > 0, self.completions.time, 1.0
-        )
+        time = self.completions.time
+        return np.maximum(self.completions.events, 1.0) / np.where(time > 0, time, 1.0)
 
     def _leaving_rate(self) -> np.ndarray:
         """Those who were served count with their wait. One imagined customer left after one service time."""
@@ -229,8 +228,11 @@ def _upgraded(old: Record, fresh: Record) -> Record:
     """The state of release 0.2.0 in today's form. What that did not track is as in a ``fresh`` agent."""
     state, forecast, runs = fresh | old, fresh["forecast"] | old["forecast"], old["runs"]
     state["served"] = state["completed"]
-    state["completions"] |= {"events": state.pop("completed"), "time": state.pop("time_in_service")}
-    state["abandonments"] |= {"events": state.pop("abandoned"), "time": state.pop("time_in_queue")}
+    totals = {"completions": ("completed", "time_in_service"), "abandonments": ("abandoned", "time_in_queue")}
+    for rate, names in totals.items():
+        for part, name in zip(("events", "time"), names, strict=True):
+            state[rate][part] = total = np.array(state.pop(name))
+            state[rate][f"remembered_{part}"][:] = total[:, None]
     level = fresh["forecast"]["level"] | forecast["level"]
     odds = np.exp(level.pop("score"))
     forecast["level"] = level | {

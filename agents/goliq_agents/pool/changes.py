@@ -1,4 +1,4 @@
-"""Noticing a lasting change by Page's cumulative sums, and keeping only what came after it."""
+"""Noticing a lasting change of the service, the patience or the profile, and forgetting what came before."""
 
 import math
 
@@ -61,7 +61,8 @@ class ChangingRate(Stateful):
 class ProfileWatch(Stateful):
     """Tests whether the last few days foretell the next better than all days do. One odd day foretells nothing.
 
-    Days are compared by time of day, each over its own usual demand, so a week's profile is tested daily too.
+    The evidence is Page's cumulative sum. Days are compared by time of day, each over its own usual demand, so a
+    week's profile is tested daily too.
     """
 
     def __init__(self, runs: int, periods: int, days: int) -> None:

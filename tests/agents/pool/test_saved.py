@@ -24,9 +24,11 @@ def test_a_stored_agent_keeps_what_it_had_learned(folder):
 
 def test_an_agent_of_release_2_learns_on_and_is_saved_in_todays_form(tmp_path):
     agent = Agent.load(STORED / "v2" / "pool-agents" / "mid-learning.json")
-    counted = agent.forecast.counts.sum(1)
+    counted, served = agent.forecast.counts.sum(1), agent.served.copy()
     run = play(agent, "surge", 96)
     np.testing.assert_array_equal(agent.forecast.counts.sum(1), counted + run.totals["customers"])
+    assert np.all(agent.completions.remembered_events[:, -1] == agent.served)
+    assert np.all(agent.served > served)
     assert run.regret[:, -1].sum() < min(play(GOLiQAdaptive("surge", 2), "surge", 96).regret[:, -1].sum(), 0)
     agent.save(tmp_path / "agent.json")
     np.testing.assert_array_equal(Agent.load(tmp_path / "agent.json").trust, agent.trust)
