@@ -21,6 +21,7 @@ PARTS = {
     "training": "Stable-Baselines3",
     "logs": "Reading logs",
     "plan": "Staffing plans",
+    "shifts": "Shifts",
 }
 
 

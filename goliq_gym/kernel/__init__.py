@@ -1,8 +1,8 @@
 """What all compiled code builds on. Only the folders named ``kernel`` import numba.
 
 ``jit`` has the three decorators. Python calls an ``entry_point``. A ``helper`` is copied into each caller, and a
-``subroutine`` is not. A kernel's cache is named after its module and all that the module imports from these packages
-at its top, so a helper or a constant may lie anywhere.
+``subroutine`` need not be. A kernel's cache is named after its module and all that the module imports from these
+packages at its top, so a helper or a constant may lie anywhere.
 
 A kernel is plain loops over arrays and records that its caller owns. It cannot allocate, and ``compiler`` leaves out
 the passes for comprehensions, inner functions, ``with`` and array expressions. Its compile time grows with the array

@@ -38,8 +38,9 @@ def helper(function: Callable[..., object]) -> Dispatcher:
 
 
 def subroutine(function: Callable[..., object]) -> Dispatcher:
-    """Like ``helper``, for a long function with several callers: it is not copied into each, and compiled once."""
-    return _Helper(function, {}, _OPTIONS | {"no_cpython_wrapper": True}, Pipeline)
+    """Like ``helper``, for a long function with several callers: LLVM need not copy it into each."""
+    # Left unsaid, the option would be inherited from the first caller.
+    return _Helper(function, {}, _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False}, Pipeline)
 
 
 def entry_point(function: Callable[..., object]) -> Dispatcher:

@@ -139,6 +139,26 @@ def test_a_helper_is_compiled_once_and_other_numba_code_is_left_alone(tmp_path, 
     assert ordinary(2.0, 3).tolist() == [10, 12, 16]
 
 
+@jit.subroutine
+def halve(x):
+    return x / 2
+
+
+@jit.helper
+def quarter(x):
+    return halve(halve(x))
+
+
+def eighth(x):
+    return halve(quarter(x))
+
+
+def test_a_subroutine_is_not_forced_into_its_callers_as_a_helper_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert jit._EntryPoint(eighth)(8.0) == 1
+    assert ["alwaysinline" in each.inspect_llvm(each.signatures[0]) for each in (halve, quarter)] == [False, True]
+
+
 def allocate():
     return np.zeros(3)
 

@@ -10,7 +10,7 @@ from goliq_agents.single.kernel.congestion import Shapes
 from goliq_agents.single.kernel.interpolation import clip, log_rate_at, price_at, staffing_at
 from goliq_agents.single.kernel.layout import HIGHEST_LOAD, NODES, Costs, Demand
 from goliq_agents.single.kernel.waits import course, crowding_at, step_variance
-from goliq_gym.kernel.jit import helper, subroutine
+from goliq_gym.kernel.jit import helper
 
 _OVERLOADED = -1e100
 # The parabola's points are this far apart at one load. A step is at most so many of their distances long.
@@ -66,7 +66,7 @@ def load_of(model: Model, decision: Decision) -> float:
     )
 
 
-@subroutine
+@helper
 def expected_cycle(model: Model, decision: Decision, backlog: float, customers: float) -> Cycle:
     """From one entry into service to the next, the backlog plus a half moves like reflected Brownian motion."""
     mu, load = model.costs.lowest_mu * math.exp(decision.level), load_of(model, decision)
@@ -95,7 +95,7 @@ def bracket(backlogs: np.ndarray, backlog: float, first: int) -> tuple[int, floa
     return node, (backlog - backlogs[node]) / (backlogs[node + 1] - backlogs[node])
 
 
-@subroutine
+@helper
 def value(model: Model, outlook: Outlook, decision: Decision) -> float:
     """In the long run, the profit for each unit of time. Otherwise, that of the cycle and of the backlog it leaves."""
     if outlook.customers == 0:
@@ -129,20 +129,22 @@ def at_same_load(model: Model, decision: Decision, position: float) -> Decision:
     return Decision(clip(level, 0.0, model.costs.top), position)
 
 
-@subroutine
+@helper
 def climb(model: Model, outlook: Outlook, decision: Decision) -> tuple[Decision, float]:
     """One step in the capacity and one in the price. Returns the new decision and what it gains.
 
     Unless it is on a bound, the capacity follows the price: profit falls steeply with the load and gently along it.
     Where that gains nothing, as at a step of the staffing cost, the price moves alone.
     """
-    first = value(model, outlook, decision)
-    decision, best = _step(model, outlook, decision, first, _Line.CAPACITY)
-    before = best
-    if 0 < decision.level < model.costs.top:
-        decision, best = _step(model, outlook, decision, best, _Line.PRICE_AT_SAME_LOAD)
-    if best == before:
-        decision, best = _step(model, outlook, decision, best, _Line.PRICE)
+    first = best = before = value(model, outlook, decision)
+    for line in (_Line.CAPACITY, _Line.PRICE_AT_SAME_LOAD, _Line.PRICE):  # A loop, so that `_step` is compiled once.
+        if line == _Line.PRICE_AT_SAME_LOAD and not 0 < decision.level < model.costs.top:
+            continue
+        if line == _Line.PRICE and best != before:
+            break
+        decision, best = _step(model, outlook, decision, best, line)
+        if line == _Line.CAPACITY:
+            before = best
     return decision, best - first
 
 
@@ -153,7 +155,7 @@ def _along(model: Model, start: Decision, line: _Line, place: float) -> Decision
     return Decision(place, start.position) if line == _Line.CAPACITY else Decision(start.level, place)
 
 
-@subroutine
+@helper
 def _step(model: Model, outlook: Outlook, start: Decision, here: float, line: _Line) -> tuple[Decision, float]:
     """Go to the top of a parabola through three points on a line, or part of the way. ``here`` is the start's value."""
     origin, top = (start.level, model.costs.top) if line == _Line.CAPACITY else (start.position, model.demand.top)
