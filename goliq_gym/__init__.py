@@ -20,7 +20,7 @@ from goliq_gym.single.solver.optimum import Optimum
 from goliq_gym.single.solver.profit import steady_profit, steady_wait
 from goliq_gym.single.solver.wait import AccuracyWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FAMILIES",
