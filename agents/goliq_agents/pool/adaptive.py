@@ -206,7 +206,7 @@ class PoolAdaptive(Agent, form_of=GOLiQAdaptive):
         starts = starts or Starts(np.repeat(now["present"], RATES).reshape(-1, RATES, 1), np.ones(1))
         chosen = np.zeros((len(now), 2), np.int64)
         prices = response.price_list, response.corrections()[runs]
-        choose(now, starts, self._costs, *prices, self.forecast.stretches, outlooks[runs], self._scratch, chosen)
+        choose(now, starts, self._costs, *prices, self.forecast.stretches, outlooks[runs], *self._scratch, chosen)
         return chosen[:, 0].astype(float), chosen[:, 1]
 
     def _to_record(self) -> Record:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from goliq_agents.pool.kernel.layout import NORMAL_POINTS, NORMAL_WEIGHTS, RATES, STAGES, Costs, Scratch
+from goliq_agents.pool.kernel.layout import NORMAL_POINTS, NORMAL_WEIGHTS, RATES, STAGES, Chain, Costs
 from goliq_gym.kernel.jit import helper
 
 _CORE_NODES = 28
@@ -91,17 +91,19 @@ def cost_to_go(
     now: np.record,
     costs: Costs,
     prices: np.ndarray,
+    shares: np.ndarray,
+    best: np.ndarray,
     lengths: np.ndarray,
     rates: np.ndarray,
-    work: Scratch,
+    chain: Chain,
     count: int,
 ) -> None:
-    """Fill ``work.ahead``, by one implicit step backwards over each stretch of time with its forecast rate.
+    """Fill ``chain.ahead``, by one implicit step backwards over each stretch of time with its forecast rate.
 
     It is the value of an easier problem, in which servers and price follow the number in the system without delay. A
     customer then costs the wages of one service, unless the bounds on the servers get in the way, now or later.
     """
-    nodes, value, carried, solved = work.nodes, work.ahead, work.up[:, 0], work.running
+    nodes, value, carried, solved = chain.nodes, chain.ahead, chain.ups[:, 0], chain.running
     waiting_cost = costs.holding + now.leaving * (now.refund + costs.abandonment)
     for node in range(count):
         value[node] = nodes[node] * min(costs.wage / now.service, waiting_cost / now.leaving)
@@ -115,8 +117,8 @@ def cost_to_go(
             busy = min(number, costs.most if serving_pays else costs.fewest)
             if above:
                 slope = (value[node + 1] - value[node]) / above
-            place = best_place(prices, work.best, slope)
-            births = rates[stretch] * work.shares[place]
+            place = best_place(prices, best, slope)
+            births = rates[stretch] * shares[place]
             up, down = jump_rates(births, busy * now.service + (number - busy) * now.leaving, below, above)
             cost = costs.wage * max(busy, costs.fewest) + waiting_cost * (number - busy)
             cost -= births * prices[place]
@@ -136,20 +138,21 @@ def period_cost(
     costs: Costs,
     starts: np.ndarray,
     weights: np.ndarray,
-    work: Scratch,
+    chain: Chain,
     count: int,
     servers: int,
     price: float,
     rate: float,
 ) -> float:
-    """Wages, overtime, waiting and leaving, less revenue, plus ``work.ahead`` at the period's end.
+    """Wages, overtime, waiting and leaving, less revenue, plus ``chain.ahead`` at the period's end.
 
     It is averaged over the arrival rates that the forecast allows, and over the ``starts``. The chain's state leaves
     out those in overtime. They are layers on top of it, in which no service starts, and which end as they finish.
     """
-    nodes, stages, step = work.nodes, work.stages, _STEP * now.length
+    nodes, ahead, stages, ups, downs, pivots, running, rates = chain
+    step = _STEP * now.length
     for point in range(RATES):
-        work.rates[point] = rate * math.exp(now.spread * (NORMAL_POINTS[point] - 0.5 * now.spread))
+        rates[point] = rate * math.exp(now.spread * (NORMAL_POINTS[point] - 0.5 * now.spread))
     arrivals = rate * now.length
     refund = now.refund + (price - now.refund) * arrivals / max(arrivals + max(now.present - now.busy, 0.0), 1e-300)
     waiting_cost = costs.holding + now.leaving * (refund + costs.abandonment)
@@ -168,20 +171,20 @@ def period_cost(
             deaths = now.leaving * waiting + (0.0 if layer else now.service * (nodes[node] - waiting))
             below = nodes[node] - nodes[node - 1] if node > first else 0.0
             above = nodes[node + 1] - nodes[node] if node < count - 1 else 0.0
-            work.running[node] = step * (waiting_cost * waiting + costs.overtime * extra)
-            last = work.ahead[node]
+            running[node] = step * (waiting_cost * waiting + costs.overtime * extra)
+            last = ahead[node]
             if layer:
                 index, along = locate(nodes, max(node - 1, 0), count, nodes[node] + extra)
-                last = work.ahead[index] + along * (work.ahead[index + 1] - work.ahead[index])
+                last = ahead[index] + along * (ahead[index + 1] - ahead[index])
             for point in range(RATES):
-                up, down = jump_rates(work.rates[point], deaths, below, above)
-                kept = 1.0 - work.up[node - 1, point] if node > first else 0.0
+                up, down = jump_rates(rates[point], deaths, below, above)
+                kept = 1.0 - ups[node - 1, point] if node > first else 0.0
                 pivot = 1.0 / (1.0 + step * (ending + up + down * kept))
-                work.pivots[node, point] = pivot
-                work.up[node, point] = step * up * pivot
-                work.down[node, point] = step * down * pivot
+                pivots[node, point] = pivot
+                ups[node, point] = step * up * pivot
+                downs[node, point] = step * down * pivot
                 stages[0, node, point] = last
-        _solve_stages(work, first, count, step * ending)
+        _solve_stages(stages, running, pivots, ups, downs, first, count, step * ending)
         index = first
         for point in range(RATES):
             for case in range(len(weights)):
@@ -198,19 +201,28 @@ def period_cost(
 
 
 @helper
-def _solve_stages(work: Scratch, first: int, count: int, ending: float) -> None:
+def _solve_stages(
+    stages: np.ndarray,
+    running: np.ndarray,
+    pivots: np.ndarray,
+    ups: np.ndarray,
+    downs: np.ndarray,
+    first: int,
+    count: int,
+    ending: float,
+) -> None:
     """Take the implicit steps, by tridiagonal elimination. Each stage holds the layer below until it is replaced."""
-    stages = work.stages  # Unsigned indices spare numba's test for negative ones.
+    # Unsigned indices spare numba's test for negative ones.
     for stage in range(np.uint64(1), np.uint64(STAGES + 1)):
         before = stage - np.uint64(1)
         for node in range(np.uint64(first), np.uint64(count)):
             lower = node - np.uint64(node > 0)
             for point in range(RATES):
-                known = stages[before, node, point] + work.running[node] + ending * stages[stage, node, point]
+                known = stages[before, node, point] + running[node] + ending * stages[stage, node, point]
                 stages[stage, node, point] = (
-                    known * work.pivots[node, point] + work.down[node, point] * stages[stage, lower, point]
+                    known * pivots[node, point] + downs[node, point] * stages[stage, lower, point]
                 )
         for higher in range(count - 1, first, -1):
             lower = np.uint64(higher - 1)
             for point in range(RATES):
-                stages[stage, lower, point] += work.up[lower, point] * stages[stage, np.uint64(higher), point]
+                stages[stage, lower, point] += ups[lower, point] * stages[stage, np.uint64(higher), point]

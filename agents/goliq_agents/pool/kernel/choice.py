@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from goliq_agents.pool.kernel.chain import best_place, cost_to_go, lay_nodes, locate, period_cost, unqueued_mean
-from goliq_agents.pool.kernel.layout import COARSE, Costs, PriceList, Scratch, Starts
-from goliq_gym.kernel.jit import entry_point, helper
+from goliq_agents.pool.kernel.layout import COARSE, Chain, Costs, PriceList, Search, Starts
+from goliq_gym.kernel.jit import entry_point, helper, subroutine
 
 _DONE = -1
 
@@ -20,7 +20,8 @@ def choose(
     corrections: np.ndarray,
     lengths: np.ndarray,
     outlooks: np.ndarray,
-    work: Scratch,
+    chain: Chain,
+    search: Search,
     out: np.ndarray,
 ) -> None:
     """Write each run's servers and place in the price list into ``out``.
@@ -28,33 +29,33 @@ def choose(
     ``corrections`` has each run's factors on the told shares. ``outlooks`` has its arrival rates at a share of 1, in
     stretches of these ``lengths`` after the period.
     """
-    prices = price_list.prices
+    prices, (server_trials, price_trials, shares, best, envelope) = price_list.prices, search
     for run in range(len(situations)):
         now = situations[run]
-        _tabulate_prices(price_list, corrections[run], work.shares, work.envelope, work.best)
-        count, spacing, typical = _lay_out(now, costs, prices, outlooks[run], work)
-        cost_to_go(now, costs, prices, lengths, outlooks[run], work, count)
-        node = locate(work.nodes, 0, count, typical)[0]
-        customer_cost = (work.ahead[node + 1] - work.ahead[node]) / (work.nodes[node + 1] - work.nodes[node])
-        place = min(max(best_place(prices, work.best, customer_cost), now.cheapest), now.dearest)
-        price_step = _price_step(work.shares, place, now.rate * min(now.length, 1.0 / now.service))
+        _tabulate_prices(price_list, corrections[run], shares, envelope, best)
+        count, spacing, typical = _lay_out(now, costs, prices, shares, best, outlooks[run], chain.nodes)
+        cost_to_go(now, costs, prices, shares, best, lengths, outlooks[run], chain, count)
+        node = locate(chain.nodes, 0, count, typical)[0]
+        customer_cost = (chain.ahead[node + 1] - chain.ahead[node]) / (chain.nodes[node + 1] - chain.nodes[node])
+        place = min(max(best_place(prices, best, customer_cost), now.cheapest), now.dearest)
+        price_step = _price_step(shares, place, now.rate * min(now.length, 1.0 / now.service))
         servers, tried, least = min(max(int(typical + 0.5), now.fewest), now.most), 0, np.inf
         while servers != _DONE:
             trial, trials = place, 0
             while trial != _DONE:
-                rate = now.rate * work.shares[trial]
-                work.price_trials[trials, 0] = trial
-                work.price_trials[trials, 1] = period_cost(
-                    now, costs, starts.numbers[run], starts.weights, work, count, servers, prices[trial], rate
+                rate = now.rate * shares[trial]
+                price_trials[trials, 0] = trial
+                price_trials[trials, 1] = period_cost(
+                    now, costs, starts.numbers[run], starts.weights, chain, count, servers, prices[trial], rate
                 )
                 trials += 1
-                trial, found, cost = _next_trial(work.price_trials, trials, now.cheapest, now.dearest, price_step)
-            work.server_trials[tried, 0], work.server_trials[tried, 1] = servers, cost
+                trial, found, cost = _next_trial(price_trials, trials, now.cheapest, now.dearest, price_step)
+            server_trials[tried, 0], server_trials[tried, 1] = servers, cost
             if tried == 0 or cost < least:
                 least, place = cost, int(found + 0.5)
                 out[run, 0], out[run, 1] = servers, place
             tried += 1
-            servers = _next_trial(work.server_trials, tried, now.fewest, now.most, spacing)[0]
+            servers = _next_trial(server_trials, tried, now.fewest, now.most, spacing)[0]
 
 
 @helper
@@ -92,15 +93,19 @@ def _tabulate_prices(
 
 @helper
 def _lay_out(
-    now: np.record, costs: Costs, prices: np.ndarray, outlook: np.ndarray, work: Scratch
+    now: np.record,
+    costs: Costs,
+    prices: np.ndarray,
+    shares: np.ndarray,
+    best: np.ndarray,
+    outlook: np.ndarray,
+    nodes: np.ndarray,
 ) -> tuple[int, int, float]:
     """Lay the nodes densely where the period will be spent. Returns their count and spacing, and likely servers."""
-    present, shares = now.present, work.shares
-    rate = (
-        now.rate * shares[min(max(best_place(prices, work.best, costs.wage / now.service), now.cheapest), now.dearest)]
-    )
+    present = now.present
+    rate = now.rate * shares[min(max(best_place(prices, best, costs.wage / now.service), now.cheapest), now.dearest)]
     # Servers that must be paid anyway make a customer cheaper, and a lower price fills them.
-    rate = max(rate, min(now.rate * shares[work.best[0]], now.fewest * now.service))
+    rate = max(rate, min(now.rate * shares[best[0]], now.fewest * now.service))
     early = min(unqueued_mean(present, rate, now.service, 0.1 * now.length), now.most)
     late = min(unqueued_mean(present, rate, now.service, now.length), now.most)
     memory = -math.expm1(-now.service * now.length) / now.service
@@ -112,7 +117,7 @@ def _lay_out(
         peak = max(peak, later)
     top = 4.0 * (max(present, peak * shares[0] / now.service) + now.rate * shares[0] * now.length) + 20.0
     count, spacing = lay_nodes(
-        work.nodes, min(early, late) - 2.0 * deviation - 2.0, max(early, late) + 2.5 * deviation + 2.0, top
+        nodes, min(early, late) - 2.0 * deviation - 2.0, max(early, late) + 2.5 * deviation + 2.0, top
     )
     return count, spacing, (early + 2.0 * late) / 3.0 + 0.5 * deviation
 
@@ -128,7 +133,7 @@ def _price_step(shares: np.ndarray, place: int, arrivals: float) -> int:
     return step
 
 
-@helper
+@subroutine
 def _next_trial(trials: np.ndarray, count: int, low: int, high: int, step: int) -> tuple[int, float, float]:
     """The point to try next or ``_DONE``, and the place and value of the minimum, from rows of (point, value).
 

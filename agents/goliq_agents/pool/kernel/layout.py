@@ -9,7 +9,7 @@ MAX_NODES = 128
 MAX_TRIALS = 64
 STAGES = 6
 RATES = 4
-COARSE = 4  # Later periods, and the first guess for this one, use only every so-manyth price.
+COARSE = 4  # Later periods, and the first guess for this one, use only one price in this many.
 # The doubt in a forecast is averaged over these points of a normal distribution.
 NORMAL_POINTS, NORMAL_WEIGHTS = hermegauss(RATES)
 NORMAL_WEIGHTS /= NORMAL_WEIGHTS.sum()
@@ -63,17 +63,22 @@ class Starts(NamedTuple):
     weights: np.ndarray  # Of the cases.
 
 
-class Scratch(NamedTuple):
-    """Working memory, which one run after another uses."""
+class Chain(NamedTuple):
+    """Working memory for the chain's costs, which one run after another uses."""
 
     nodes: np.ndarray  # The numbers in the system at which values are computed.
     ahead: np.ndarray  # The cost to come after the period, at each node.
     stages: np.ndarray
-    up: np.ndarray
-    down: np.ndarray
+    ups: np.ndarray
+    downs: np.ndarray
     pivots: np.ndarray
     running: np.ndarray
     rates: np.ndarray
+
+
+class Search(NamedTuple):
+    """Working memory for the search."""
+
     server_trials: np.ndarray
     price_trials: np.ndarray
     shares: np.ndarray  # The run's own response, at each price.
@@ -81,17 +86,19 @@ class Scratch(NamedTuple):
     envelope: np.ndarray
 
 
-def new_scratch(prices: int) -> Scratch:
+def new_scratch(prices: int) -> tuple[Chain, Search]:
     """Enough for the largest chain and the longest search."""
-    return Scratch(
+    chain = Chain(
         nodes=np.zeros(MAX_NODES),
         ahead=np.zeros(MAX_NODES),
         stages=np.zeros((STAGES + 1, MAX_NODES + 1, RATES)),
-        up=np.zeros((MAX_NODES, RATES)),
-        down=np.zeros((MAX_NODES, RATES)),
+        ups=np.zeros((MAX_NODES, RATES)),
+        downs=np.zeros((MAX_NODES, RATES)),
         pivots=np.zeros((MAX_NODES, RATES)),
         running=np.zeros(MAX_NODES),
         rates=np.zeros(RATES),
+    )
+    return chain, Search(
         server_trials=np.zeros((MAX_TRIALS, 2)),
         price_trials=np.zeros((MAX_TRIALS, 2)),
         shares=np.zeros(prices),
