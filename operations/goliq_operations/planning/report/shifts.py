@@ -74,7 +74,8 @@ def people_sentence(result: Plan) -> str:
         return ""
     people = "1 person" if result.people == 1 else f"{result.people:,} people"
     allowance = f" The shifts allow for {100 * result.shrinkage:g}% shrinkage." * bool(result.shrinkage)
-    return f"The week takes at least {people}, on up to {counted(result.days_a_week, 'day')} each.{allowance}"
+    week = "The week takes" if result.cycle == "week" else "Seven such days take"
+    return f"{week} at least {people}, on up to {counted(result.days_a_week, 'day')} each.{allowance}"
 
 
 def saving_sentence(result: Plan) -> str:

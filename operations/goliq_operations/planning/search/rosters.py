@@ -178,7 +178,7 @@ class PeriodSearch:
                 trial = servers.copy()
                 trial[places] -= 1
                 excess = self._excess(trial, margin)
-                needed = self._by_cause((excess > 0).any(axis=0), places) > 0
+                needed = self._by_cause(np.sum(excess > 0, axis=0), places) > 0
                 servers[places[~needed]] -= 1
                 untried[places] = ~needed & may_spare(excess)[places]
             untried &= servers > self.fewest
@@ -273,7 +273,7 @@ class PeriodSearch:
         return np.where(self._given_up, 0, excess)
 
     def _fails(self, excess: np.ndarray) -> np.ndarray:
-        return self.pooled((excess > 0).any(axis=0)) > 0
+        return self.pooled(np.sum(excess > 0, axis=0)) > 0
 
     def _profit(self, servers: np.ndarray, costs: Costs) -> np.ndarray:
         return np.asarray(self.play(servers).profit(costs).sum(axis=0).ravel())

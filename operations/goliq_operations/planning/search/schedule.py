@@ -67,7 +67,7 @@ def schedule_of(duties: Duties, timetable: Timetable, presence: float, costs: np
             starting[day] += people
             present[(day * timetable.per_day + start + np.arange(timetable.length(duty.kind))) % present.size] += people
     # Nobody starts two shifts on one day, is on two at once, or works more than the days allowed.
-    in_a_week = starting.total() * (1 if timetable.weekly else len(timetable.weekdays))
+    in_a_week = starting.total() * (1 if timetable.weekly else 7)
     fewest = max(*starting.values(), int(present.max()), math.ceil(in_a_week / timetable.rules.days_a_week))
     on_duty, paid = timetable.on_duty(duties), sum(shift.people * shift.paid_hours for shift in shifts)
     return Schedule(on_duty if presence == 1 else on_duty * presence, shifts, round(paid, 6), cost, fewest)

@@ -61,14 +61,14 @@ def failing(tally: Tally, targets: Iterable[Target], margin: float) -> np.ndarra
 
 
 def where_missed(tally: Tally, goal: Goal, forecast: Forecast, margin: float) -> list[str]:
-    """Phrases such as "over the week", "on Monday" and "on Monday from 10:00 to 11:30". None if the goal is met."""
+    """Phrases such as "in the week as a whole", "on Monday" or "on Monday from 10:00 to 11:30"; none if it is met."""
     targets, places = targets_of(goal), []
     spans, periods = (
         (failing(tally, some, margin) & forecast.is_open).reshape(forecast.arrivals.shape)
         for some in ([t for t in targets if t.over != "period"], [t for t in targets if t.over == "period"])
     )
     if spans.any() and (goal.over == "week" or not forecast.weekly):
-        places.append(f"over the {goal.over}")
+        places.append(f"in the {forecast.cycle} as a whole")
     else:
         places += [f"on {WEEKDAYS[day]}" for day in np.flatnonzero(spans.any(axis=1))]
     days_by_time: dict[str, list[int]] = {}

@@ -1,6 +1,7 @@
 """Shifts: that they keep their rules, and that they are the best, against enumeration and exact values."""
 
 import itertools
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,10 @@ from call_logs import OFFICE
 from goliq_operations.planning.goal import Costs
 from goliq_operations.planning.search.erlang_c import erlang_c_roster
 from goliq_operations.planning.search.evaluation import evaluate_roster
+from goliq_operations.planning.search.shifts.moves import promising_moves
+from goliq_operations.planning.search.shifts.program import Limits, Program
+from goliq_operations.planning.search.shifts.rules import Kind, Rules
+from goliq_operations.planning.search.shifts.timetable import Duty, Timetable
 from known_models import cheapest_cover, exact_valuer, known_model, planner
 
 STORED = Path(__file__).parents[3] / "stored" / "v3" / "shifts.toml"
@@ -67,6 +72,26 @@ def test_no_cheaper_shifts_meet_the_target(calls, service, goal):
     # More people never do worse, and two hours more are always possible. The search keeps a margin for its sample.
     cheaper = [roster for less in (1, 2) for roster in all_rosters(int(schedule.paid_hours) - less)]
     assert max(map(slack, cheaper)) < 0.005
+
+
+def test_the_moves_are_all_those_within_the_limits_and_the_most_useful_comes_first():
+    kinds = Kind("long", 3 * 3600, fewest=1), Kind("short", 2 * 3600, most=2)
+    timetable = Timetable(Rules(kinds), known_model(dict.fromkeys(range(9, 14), 10)).forecast)
+    program = Program(timetable, [0], Limits(np.array([3.0, 2.0]), fewest=1, most=3, max_hours=9))
+    duties = Counter([Duty(0, 9, ()), Duty(1, 10, ()), Duty(1, 12, ())])
+    at_one = (np.arange(24) == 13).astype(float)
+    moves = list(promising_moves(duties, program, at_one, at_one, 0.0, np.inf))
+    assert timetable.on_duty(moves[0])[13] == 2
+
+    def keeps_the_limits(moved):
+        people, counts = timetable.on_duty(moved)[9:14], Counter(duty.kind for duty in moved.elements())
+        return 1 <= people.min() <= people.max() <= 3 and people.sum() <= 9 and counts[0] >= 1 and counts[1] <= 2
+
+    ones = [Counter(), *(Counter([Duty(kind, start, ())]) for kind in (0, 1) for start in range(9, 12 + kind))]
+    changed = (duties - old + new for old in ones for new in ones if old <= duties and old != new)
+    assert {frozenset(each.items()) for each in moves} == {
+        frozenset(each.items()) for each in changed if keeps_the_limits(each)
+    }
 
 
 def test_no_other_shifts_earn_more():

@@ -37,7 +37,7 @@ def promising_moves(
     limits, people = program.limits, timetable.on_duty(duties)
     is_allowed &= (before * (people[program.steps] <= limits.fewest)) @ (1 - after).T == 0
     is_allowed &= (1 - before) @ (after * (people[program.steps] >= limits.most)).T == 0
-    repeats = np.array([timetable.repeats(day) for day in program.steps // timetable.per_day])
+    repeats = np.array([timetable.repeats(day) for day in (program.steps // timetable.per_day).tolist()])
     is_allowed &= people.sum() + after @ repeats - (before @ repeats)[:, None] >= program.work * HOUR / timetable.step
     if limits.max_hours is not None:
         is_allowed &= _change(olds, news, timetable.paid_hours) <= limits.max_hours - timetable.paid_hours(duties)

@@ -138,8 +138,8 @@ class _Builder:
         if (relaxed := solve(0, self.upper, False)) is not None:
             low = np.where(self.is_integer, np.floor(relaxed + 1e-6), 0)
             high = np.where(self.is_integer, np.minimum(np.ceil(relaxed - 1e-6), self.upper), self.upper)
-            for bounds in (low, high), (low, self.upper), (0, self.upper):
-                yield solve(*bounds, self.is_integer), float(objective @ relaxed)
+            for least, most in (low, high), (low, self.upper), (0 * low, self.upper):
+                yield solve(least, most, self.is_integer), float(objective @ relaxed)
 
 
 class Program:
