@@ -135,12 +135,9 @@ class Level(Stateful):
 
         foreseen = np.exp(count_log_likelihood(count, expected, doubt) - gammaln(count + 1.0))
         left = _LEFT_IN_LULL * expected
-        lull = (
-            (self.lull_rate * self.has_profile)[:, None]
-            * (count < expected)
-            * (left / (1 + left)) ** count
-            / (1 + left)
-        )
+        # Where few are expected, chance alone empties a period.
+        stands_out = self.has_profile[:, None] & (count < expected - _LARGEST_SURPRISE * np.sqrt(expected))
+        lull = self.lull_rate[:, None] * stands_out * (left / (1.0 + left)) ** count / (1.0 + left)
         jump = 1.0 / ((count + 1.0) * np.maximum(np.log(count + 1.0) ** 2, 8.0) * 3.0 * (periods_seen + 1.0))
         total = foreseen + lull + jump
         return total, lull / total, jump / total

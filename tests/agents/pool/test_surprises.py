@@ -226,3 +226,10 @@ def test_on_pools_that_it_is_not_told_it_beats_each_ones_own_plan():
         return totals["regret"] / (totals["profit"] + totals["regret"])
 
     assert shares(PoolAdaptive).mean() < 0 < 0.1 < shares(NoLearning).mean()
+
+
+def test_where_few_come_an_empty_period_is_no_lull():
+    forecast = taught(np.random.default_rng(0).poisson(2, (10, 8, 12)), [True] * 12)
+    before = forecast.level.lull_rate.copy()
+    forecast.add(np.zeros(10, int), np.zeros(10), np.ones(10))
+    assert np.all(forecast.level.lull_rate < before)
