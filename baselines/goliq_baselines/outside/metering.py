@@ -133,9 +133,17 @@ class Meter:
             columns = np.array([[*info.values()] for info in infos]).T
             yield Step(np.array(actions), dict(zip(infos[0], columns, strict=True)))
 
+    def new_single(self, run: int) -> WorldEnv:
+        """The environment of a run that has wrappers of its own."""
+        return _Single(scenario=self.world, reward=self.reward)  # type: ignore[arg-type]
+
+    def new_vector(self) -> WorldVectorEnv:
+        """The environment of all runs, where they have none."""
+        return _Vector(len(self.seeds), self.world, self.reward, max_episode_steps=None)  # type: ignore[arg-type]
+
     @cached_property
     def _vector(self) -> WorldVectorEnv:
-        return _Vector(len(self.seeds), self.world, self.reward, max_episode_steps=None)  # type: ignore[arg-type]
+        return self.new_vector()
 
     def reset_all(self) -> tuple[np.ndarray, Arrays]:
         """Start all runs in the native vector environment, where no run has wrappers of its own."""
@@ -164,7 +172,7 @@ class MeteredEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     @cached_property
     def _env(self) -> WorldEnv:
-        return _Single(scenario=self._meter.world, reward=self._meter.reward)  # type: ignore[arg-type]
+        return self._meter.new_single(self._run)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
         """Start the run."""

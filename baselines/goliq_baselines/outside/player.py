@@ -1,8 +1,10 @@
 """A policy as an agent: in the usual loop if it has no wrappers, and else in a plain loop over its wrapped runs."""
 
 import warnings
+import weakref
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NoReturn
 
@@ -12,6 +14,7 @@ from goliq_agents import Agent, View
 from goliq_agents.loop import Driver
 from goliq_baselines.outside.actors import Act, Actor
 from goliq_baselines.outside.metering import Meter, Nested, Reads, Step
+from goliq_baselines.outside.own_loop import NoInfo, Relay, shown_world
 from goliq_baselines.outside.wrapping import Wrapping
 from goliq_gym.controls import action_space
 from goliq_gym.world import Arrays, World
@@ -77,32 +80,15 @@ class Player(Agent):
     ) -> Iterator[Step]:
         """The real steps of all runs. ``watch`` gets the policy's inputs, for the first runs."""
         wrapping = self._fit(world, reads)
-        # Wrappers that are tied to a size of batch run in several copies, and runs repeat to fill the last.
-        lanes = wrapping.lanes or self.runs
-        groups = np.resize(np.arange(self.runs), (-(-self.runs // lanes), lanes))
+        groups = _groups(self.runs, wrapping)
         loops: list[Iterator[Step]] = []
         for runs, rng in zip(groups, np.random.default_rng(self.seed).spawn(len(groups)), strict=True):
             own_script = None if script is None else script[:, runs]
             meter = Meter(world, [seeds[run] for run in runs], self._reward or reward, reads, own_script)
-            loops.append(self._plain_loop(wrapping, meter, rng, None if loops else watch))
+            loops.append(_plain_loop(self._actor, wrapping, meter, rng, None if loops else watch))
         for steps in zip(*loops, strict=True):
             info = {name: np.concatenate([step.info[name] for step in steps])[: self.runs] for name in steps[0].info}
             yield Step(np.concatenate([step.actions for step in steps])[: self.runs], info)
-
-    def _plain_loop(
-        self, wrapping: Wrapping, meter: Meter, rng: np.random.Generator, watch: Callable[[np.ndarray], None] | None
-    ) -> Iterator[Step]:
-        env = wrapping.build(meter, rng)
-        observations, idle = env.reset(), 0
-        act = self._actor.start(env.observation_space, env.action_space, observations, len(meter.seeds), rng)
-        while (idle := idle + 1) <= _MOST_IDLE_STEPS:
-            if watch:
-                watch(_as_rows(observations))
-            observations = env.step(act(observations))
-            for step in meter.take():
-                idle = 0
-                yield step
-        raise ValueError(f"its wrappers took {_MOST_IDLE_STEPS:,} actions without a step of the environment")
 
 
 class WrappedPlayer(Player, Driver):
@@ -110,9 +96,39 @@ class WrappedPlayer(Player, Driver):
 
     policy: object  # What built it, and can build it for any number of runs.
 
-    def act(self, observations: np.ndarray) -> NoReturn:
-        """Refused, since wrappers need an environment under them."""
-        raise ValueError("a policy with wrappers steps its own environments; give it to play, compare or evaluate")
+    def __init__(self, view: View, runs: int, seed: int, actor: Actor, fit: Fit, reward: str | None) -> None:
+        super().__init__(view, runs, seed, actor, fit, reward)
+        self._relays: list[Relay] = []
+        weakref.finalize(self, _end, self._relays)
+
+    def begin_episode(self) -> None:
+        """Drop the wrappers and the policy's memory."""
+        _end(self._relays)
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        """For a loop of your own, where wrappers get no info. Only an episode's first call reads its argument."""
+        if not self._relays:
+            controls = self.view.controls
+            wrapping = self._fit(shown_world(controls), reads := NoInfo(controls))
+            if wrapping.single is None:
+                self._groups = _groups(self.runs, wrapping)
+            else:  # A run's step returns before the next run's begins, so each needs a loop to itself.
+                self._groups = np.tile(np.arange(self.runs)[:, None], wrapping.lanes or 1)
+            actions, generators = [], np.random.default_rng(self.seed).spawn(len(self._groups))
+            for runs, rng in zip(self._groups, generators, strict=True):
+                self._relays.append(relay := Relay(controls, observations[runs], reads, rng))
+                actions.append(relay.start(partial(_plain_loop, self._actor, wrapping, relay, rng, None)))
+            self._keep(actions)
+        return self._actions
+
+    def learn(self, observations: np.ndarray, rewards: np.ndarray) -> None:
+        """Return the step to the wrappers, and run on to their next actions."""
+        if self._relays:
+            pairs = zip(self._relays, self._groups, strict=True)
+            self._keep([relay.hand_over(observations[runs], rewards[runs]) for relay, runs in pairs])
+
+    def _keep(self, actions: list[np.ndarray]) -> None:
+        self._actions = np.concatenate(actions)[np.unique(self._groups, return_index=True)[1]]
 
     def drive(
         self, world: World[Any], seeds: Sequence[int], reward: str, cycles: int, note: Callable[[Arrays], None]
@@ -173,6 +189,33 @@ def check_alone(build: Callable[[int], Player], world: World[Any], is_function: 
             "it answers the same observations differently when played again, so it draws global random numbers or "
             "shares a memory between runs; make it deterministic with its state in an object, or write it as an Agent"
         )
+
+
+def _plain_loop(
+    actor: Actor, wrapping: Wrapping, meter: Meter, rng: np.random.Generator, watch: Callable[[np.ndarray], None] | None
+) -> Iterator[Step]:
+    env = wrapping.build(meter, rng)
+    observations, idle = env.reset(), 0
+    act = actor.start(env.observation_space, env.action_space, observations, len(meter.seeds), rng)
+    while (idle := idle + 1) <= _MOST_IDLE_STEPS:
+        if watch:
+            watch(_as_rows(observations))
+        observations = env.step(act(observations))
+        for step in meter.take():
+            idle = 0
+            yield step
+    raise ValueError(f"its wrappers took {_MOST_IDLE_STEPS:,} actions without a step of the environment")
+
+
+def _groups(runs: int, wrapping: Wrapping) -> np.ndarray:
+    """Wrappers that are tied to a size of batch run in several copies, and runs repeat to fill the last."""
+    lanes = wrapping.lanes or runs
+    return np.resize(np.arange(runs), (-(-runs // lanes), lanes))
+
+
+def _end(relays: list[Relay]) -> None:
+    while relays:
+        relays.pop().end()
 
 
 def _as_rows(batch: Nested) -> np.ndarray:

@@ -15,9 +15,9 @@ from goliq_agents import play
 from goliq_baselines import TrainedPolicy
 from goliq_baselines.outside import Policy, is_policy
 from plain_loops import RUNS, SEED, STEPS, assert_scores, loop
-from policy_examples import Smoothed, Twice, make, rescale, rule, trained
+from policy_examples import Twice, make, rescale, rule, trained
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning:goliq_baselines", "error::UserWarning:test_policies")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning:goliq_baselines", "error::UserWarning:.*test_policies")
 
 
 class Remembering:
@@ -152,8 +152,6 @@ def test_decisions_in_natural_units_get_a_warning():
         Policy(lambda _: (7.1, 4.0)).check("mm1")
 
 
-def test_only_a_policy_without_wrappers_acts_in_a_loop_of_the_users():
+def test_a_policy_without_wrappers_acts_in_a_loop_of_the_users():
     observations = np.full((2, 11), 0.25, np.float32)
     np.testing.assert_array_equal(Policy(rule)("mm1", 2).act(observations), [rule(observations[0])] * 2)
-    with pytest.raises(ValueError, match="give it to play"):
-        Policy(rule, wrappers=Smoothed)("mm1", 2).act(observations)

@@ -26,7 +26,7 @@ from goliq_baselines.outside import Policy, is_model_path
 from plain_loops import RUNS, assert_scores, held_still, loop, vec_loop
 from policy_examples import Smoothed, Twice, acting, make, rescale, rule, trained
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning:goliq_baselines", "error::UserWarning:test_policy_wrappers")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning:goliq_baselines", "error::UserWarning:.*test_wrappers")
 
 
 class Decoded(gym.ObservationWrapper):
