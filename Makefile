@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint docs bench test-libraries test-oldest
+.PHONY: demo quick test lint docs bench test-libraries test-oldest
 
 # The floor, the learners, then the best baseline of each kind: a fixed rule, no gradient, online RL and pretrained RL.
 LEARNERS := no-learning,goliq-adaptive,goliq-auto,goliq
@@ -11,6 +11,17 @@ BASELINES := heavy-traffic,spsa,ppo,ppo-memory
 demo: $(INSTALLED)
 	$(BIN)/goliq compare --scenario hidden-shapes --agents $(LEARNERS),$(BASELINES) --rl-runs 20 \
 		--out goliq-results/demo --overwrite
+
+# For use while working: the released promises, and the quickest tests of each package.
+QUICK := tests/promises tests/gym/family tests/gym/pool/test_dynamics.py tests/gym/pool/test_replay.py tests/gym/test_scenario.py \
+	tests/agents/test_protocol.py tests/baselines/pool tests/baselines/outside/test_policies.py tests/output \
+	tests/operations/tables tests/operations/logs tests/operations/advice/test_fit.py tests/operations/planning/test_figures.py \
+	tests/operations/planning/test_files.py tests/operations/planning/test_verdict.py \
+	tests/experiments/comparison/test_resume.py tests/experiments/comparison/test_entrants.py
+
+quick: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -x -n 2 --dist worksteal $(QUICK)
 
 test: lint docs
 	$(BIN)/pytest -q -n 2 --dist worksteal
