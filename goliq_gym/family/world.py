@@ -138,10 +138,10 @@ class FamilyWorld(World[Family]):
         return np.array([np.multiply(pool.profile, pool.mean_service) for pool in self.scenario.members])
 
     def measures(self, totals: Arrays, members: np.ndarray) -> Arrays:
-        """Each run's, by its own member."""
+        """Each run's, by its own member. ``totals`` may be a history's record array."""
+        names = totals.dtype.names if isinstance(totals, np.ndarray) else totals
         return self._by_member(
-            members,
-            lambda world, runs: world.measures({name: sums[runs] for name, sums in totals.items()}, members[runs]),
+            members, lambda world, runs: world.measures({name: totals[name][runs] for name in names}, members[runs])
         )
 
     def judge(self, capacity: np.ndarray, price: np.ndarray, members: np.ndarray) -> Arrays:
