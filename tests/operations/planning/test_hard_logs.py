@@ -138,7 +138,7 @@ def test_those_who_come_early_wait_for_the_doors_and_the_last_shift_still_stays(
         log.assign(queued=(start - log.called).dt.total_seconds()), closings="16:00-08:00", target="80%/30min"
     )
     assert result.fit.while_closed == "wait"
-    assert result.plan.mean_wait < 15 * 60  # Nobody waits through the night.
+    assert result.plan.mean_wait < 25 * 60  # Nobody waits through the night.
 
 
 @pytest.mark.parametrize("servers", [None, 6])

@@ -1,0 +1,1 @@
+"""A package, so that a comparison's workers find these modules and not the ``tests`` that Ciw installs."""
