@@ -24,7 +24,7 @@ def log():
 def test_the_headline_claims_the_target_only_if_the_fresh_customers_agree(log):
     result = planned(log)
     assert "meet the target" in answer(result)
-    for change in {"service_level": 0.795}, {"missed": ["at 04:00"]}:
+    for change in {"service_level": 0.795}, {"missed": ["at 04:00"]}, {"worst_service_level": 0.7}:
         assert "meet" not in answer(dataclasses.replace(result, plan=dataclasses.replace(result.plan, **change)))
 
 

@@ -52,6 +52,10 @@ def _against_the_target(roster: Roster, goal: Goal) -> str:
         or roster.mean_wait > (goal.max_mean_wait or math.inf)
     ):
         return f"fall just short of the target of {goal.in_words}"
+    in_each_period = max(goal.floor or 0, (goal.share or 0) * (goal.over == "period"))
+    if roster.worst_service_level < in_each_period - _NOTABLE_GAP:
+        worst = percent(roster.worst_service_level, 0)
+        return f"may miss the target of {goal.in_words}: the worst period gave {worst}, which may be chance"
     return f"meet the target of {goal.in_words}"
 
 
